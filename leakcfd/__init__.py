@@ -1,0 +1,1 @@
+"""Resolved airflow and pollutant penetration through building leaks."""

@@ -1,0 +1,1 @@
+"""Zones, airflow network, fans, ducts and schedules."""

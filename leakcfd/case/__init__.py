@@ -1,0 +1,1 @@
+"""The case schema, units, and readers for the tables that users bring."""

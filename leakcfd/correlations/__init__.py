@@ -1,0 +1,1 @@
+"""Published formulas as pure, vectorised functions, with their ranges."""

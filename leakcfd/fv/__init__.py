@@ -1,0 +1,1 @@
+"""Finite-volume operators, flow, transport and linear solvers."""

@@ -1,0 +1,1 @@
+"""Each kind of leak as a family of meshes with named boundaries."""

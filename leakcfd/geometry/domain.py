@@ -1,0 +1,36 @@
+"""What every geometry hands to the solver."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from leakcfd.mesh.family import MeshFamily
+
+
+@dataclass(frozen=True)
+class Slit:
+    """The smooth parallel-plate crack that the correlations would put in a leak's place."""
+
+    height: float
+    length: float
+    bends: int = 0
+
+
+@dataclass(frozen=True, eq=False)
+class Domain:
+    """A leak in metres, from its mouth to its exit. Outdoor air is added by ``with_plenum``.
+
+    The names are boundaries of the base mesh. One that has no role here is an inert wall.
+    """
+
+    family: MeshFamily
+    inlet: str
+    outlet: str
+    walls: tuple[str, ...]
+    gap: float
+    """The opening on which the mean velocity is taken."""
+    symmetry: str | None = None
+    slit: Slit | None = None
+    measures: Mapping[str, float] = field(default_factory=dict)
+    """Figures that describe the shape, reported under ``geometry`` in the result."""
+    notes: tuple[str, ...] = ()
+    """What was done to the user's geometry, reported with the warnings."""

@@ -1,0 +1,1 @@
+"""One case to one result: refine to tolerance, extrapolate, compare with correlations."""

@@ -1,0 +1,1 @@
+"""The polygon mesh, its refinement, quality and files."""

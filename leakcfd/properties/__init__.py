@@ -1,0 +1,1 @@
+"""Air, gases, particles and materials."""

@@ -1,0 +1,1 @@
+"""Results as summaries, figures, HTML, VTU and CSV."""

@@ -1,0 +1,1 @@
+"""Sweeps, ensembles, calibration and fitting."""
