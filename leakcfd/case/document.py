@@ -1,0 +1,175 @@
+"""TOML files read into checked tables, with one plain message for whatever is wrong."""
+
+import difflib
+import os
+import re
+import tomllib
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated, Any, TypeVar
+
+from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationError, ValidationInfo, model_validator
+
+from leakcfd.case.overrides import apply_overrides
+from leakcfd.case.text import read_text
+from leakcfd.errors import InputError
+
+Source = str | os.PathLike[str] | Mapping[str, Any]
+MAX_DOCUMENT_BYTES = 5_000_000
+
+
+def suggest(word: str, known: Iterable[str], label: str = "Choose from") -> str:
+    """A sentence that offers the nearest known word, or failing that all of them."""
+    by_lower_case = {name.lower(): name for name in known}
+    nearest = difflib.get_close_matches(word.lower(), by_lower_case, n=1)
+    nearest = nearest or [name for name in by_lower_case if len(word) > 2 and word.lower() in name]
+    if nearest:
+        return f"Did you mean '{by_lower_case[nearest[0]]}'?"
+    return f"{label}: {', '.join(by_lower_case.values())}."
+
+
+class Table(BaseModel):
+    """One table of a user's file. Raise ``InputError`` in a validator; the key is added for you."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_unknown_keys(cls, data: Any) -> Any:
+        if isinstance(data, Mapping) and cls.model_config["extra"] == "forbid":
+            known = [field.alias or name for name, field in cls.model_fields.items()]
+            for key in data:
+                if key not in known and key not in cls.model_fields:
+                    raise InputError(f"unknown key '{key}'. {suggest(str(key), known, 'The keys here are')}")
+        return data
+
+    def require_one_of(self, *keys: str) -> None:
+        given = [key for key in keys if getattr(self, key) is not None]
+        if len(given) != 1:
+            found = f", not {' and '.join(given)} together" if given else ""
+            raise InputError(f"give one of {', '.join(keys[:-1])} or {keys[-1]}{found}.")
+
+
+def _existing_file(path: Path, info: ValidationInfo) -> Path:
+    folder = Path((info.context or {}).get("folder", "."))
+    as_written, from_windows = (folder / os.path.expanduser(p) for p in (path, str(path).replace("\\", "/")))  # noqa: PTH111
+    for candidate in (as_written, from_windows):
+        if os.path.isfile(candidate):  # noqa: PTH113 - unlike Path.is_file, it never raises
+            return candidate.resolve()
+    raise InputError(
+        f"there is no file {as_written.absolute()}. A relative path starts from this file's folder."
+    )
+
+
+CasePath = Annotated[Path, AfterValidator(_existing_file)]
+"""A file that exists, named relative to the document; held as an absolute path."""
+
+TableT = TypeVar("TableT", bound=BaseModel)
+
+
+def load_document(
+    model: type[TableT],
+    source: Source,
+    overrides: Mapping[str, Any] | None = None,
+    *,
+    alternatives: Iterable[Collection[str]] = (),
+) -> TableT:
+    """Read a TOML file or a mapping, apply dotted-key overrides, and check it against ``model``.
+
+    Each of ``alternatives`` holds keys that exclude one another: overriding one drops the others.
+    """
+    data = read_document(source)
+    folder = Path() if isinstance(source, Mapping) else Path(source).parent
+    with naming(source):
+        data = apply_overrides(data, overrides or {}, alternatives)
+        try:
+            return model.model_validate(data, context={"folder": folder})
+        except ValidationError as error:
+            raise InputError(_explain(error.errors()[0], data)) from None
+
+
+def read_document(source: Source) -> Mapping[str, Any]:
+    """The tables of a TOML file, unchecked."""
+    if isinstance(source, Mapping):
+        return source
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"Expected the path of a TOML file or a dictionary, not {type(source).__name__}.")
+    text = read_text(Path(source), max_bytes=MAX_DOCUMENT_BYTES)
+    # Text pasted from a web page is often spaced with no-break spaces, which TOML forbids.
+    text = text.replace("\N{NO-BREAK SPACE}", " ")
+    try:
+        return tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{source}: {_explain_syntax(str(error), text)}") from None
+
+
+@contextmanager
+def naming(source: Source) -> Iterator[None]:
+    """Put the file's name in front of any ``InputError`` that lacks it."""
+    try:
+        yield
+    except InputError as error:
+        if isinstance(source, Mapping) or str(error).startswith(f"{source}:"):
+            raise
+        raise InputError(f"{source}: {error}") from None
+
+
+SYNTAX_MENDS = {
+    r"[“”‘’]": 'Use straight quotes ("), not curly ones.',
+    r'"[^"]*\\': "Write a path with / between its folders.",
+    r"=\s*[-+]?\d+,\d": "Use a decimal point, not a comma.",
+    r"=\s*[-+]?\.\d": "Put a zero before the decimal point.",
+    r"=\s*(True|False|TRUE|FALSE)\b": "Write true and false in lower case.",
+    r"=\s*[-+]?[\d.]+(?:[eE][-+]?\d+)?(?:\s+[^\s#,}\]]|[a-df-zµ%])": 'Quote a value with its unit: "1 mm".',
+    r"=\s*(?!true|false)[A-Za-z]": "Put text in double quotes.",
+}
+
+
+def _explain_syntax(message: str, text: str) -> str:
+    lines = text.split("\n")
+    place = re.search(r" \(at (?:line (\d+), column \d+|end of document)\)", message)
+    if not place:
+        return f"not valid TOML ({message})."
+    number = int(place[1] or len(text.rstrip().split("\n")))
+    line, cause = lines[number - 1].strip(), message[: place.start()]
+    mend = next((mend for sign, mend in SYNTAX_MENDS.items() if re.search(sign, line)), "")
+    if "overwrite" in cause or "twice" in cause:
+        mend = "It is given twice; keep one."
+    return f"line {number} is not valid TOML: `{line[:100]}` ({cause}). {mend}".rstrip()
+
+
+def _explain(error: Mapping[str, Any], data: Mapping[str, Any]) -> str:
+    kind, given, limits = error["type"], error["input"], error.get("ctx", {})
+    key = _dotted_key(error["loc"], data, missing=kind == "missing")
+    shown = f'"{given}"' if isinstance(given, str) else str(given)[:60]
+    if kind == "missing":
+        return f"'{key}' is missing. Add it."
+    if kind == "value_error":
+        cause = str(limits["error"])
+    elif kind in ("model_type", "dict_type"):
+        cause = f"should be a table of keys, such as {{ key = value }}, not {shown}."
+    elif kind in ("tuple_type", "list_type"):
+        cause = f"should be a list in square brackets, not {shown}."
+    elif kind in ("string_type", "path_type"):
+        cause = f"should be text in double quotes, not {shown}."
+    elif kind == "too_short":
+        cause = f"needs at least {limits['min_length']} in its list."
+    elif kind == "too_long":
+        cause = f"has {limits['actual_length']} entries; the limit is {limits['max_length']}."
+    else:
+        cause = f"{error['msg'].removeprefix('Input ')}, not {shown}."
+    return f"{key}: {cause}" if key else cause
+
+
+def _dotted_key(location: tuple[int | str, ...], data: Any, missing: bool) -> str:
+    """The key as the user would write it, without the names that pydantic gives to a union's arms."""
+    parts = []
+    for part in location:
+        try:
+            data = data[part] if isinstance(data, Mapping | list | tuple) else {}[part]
+        except (LookupError, TypeError):
+            if not (missing and part == location[-1]):
+                continue
+        parts.append(str(part))
+    return ".".join(parts)

@@ -1,0 +1,57 @@
+"""``kind = "crack"``: a slit of constant height, straight or with right-angled bends."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from leakcfd.case.kinds.base import HEIGHT_RANGE, LENGTH_RANGE, Geometry, size_cautions
+from leakcfd.case.units import Length
+from leakcfd.errors import InputError
+from leakcfd.geometry.domain import Domain
+
+MAX_LEGS = 50
+MIN_ASPECT, MAX_ASPECT = 0.01, 1e6
+
+
+class CrackGeometry(Geometry):
+    kind: Literal["crack"] = "crack"
+    height: Length = Field(gt=0)
+    length: Annotated[Length, Field(gt=0)] | None = None
+    legs: Annotated[list[Annotated[Length, Field(gt=0)]], Field(min_length=1, max_length=MAX_LEGS)] | None = (
+        None
+    )
+
+    wall_names = ("lower", "upper")
+
+    @property
+    def leg_lengths(self) -> tuple[float, ...]:
+        return (self.length,) if self.length else tuple(self.legs or ())
+
+    @model_validator(mode="after")
+    def _check_proportions(self) -> Self:
+        self.require_one_of("length", "legs")
+        legs = self.leg_lengths
+        if not MIN_ASPECT <= sum(legs) / self.height <= MAX_ASPECT:
+            raise InputError(
+                f"a crack {self.height:g} m high and {sum(legs):g} m long is past the limit: the length must "
+                f"be {MIN_ASPECT:g} to {MAX_ASPECT:,.0f} heights. Check the units; a bare number is in metres."
+            )
+        for number, leg in enumerate(legs, start=1):
+            taken_by_bends = ((number > 1) + (number < len(legs))) * self.height / 2
+            if leg <= taken_by_bends * (1 + 1e-6):
+                raise InputError(
+                    f"leg {number} of 'legs' is {leg * 1e3:g} mm long, but each bend takes up half the "
+                    f"height. Make it longer than {taken_by_bends * 1e3:g} mm."
+                )
+        return self
+
+    def domain(self, reverse: bool = False) -> Domain:
+        from leakcfd.geometry.crack import crack_domain
+
+        return crack_domain(self.height, self.leg_lengths, reverse=reverse)
+
+    def cautions(self) -> list[str]:
+        return [
+            *size_cautions("height", self.height, HEIGHT_RANGE),
+            *size_cautions("length" if self.length else "legs in total", sum(self.leg_lengths), LENGTH_RANGE),
+        ]

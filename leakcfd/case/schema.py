@@ -1,0 +1,281 @@
+"""The case file: one leak, the air that flows through it and what the air carries."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
+
+from pydantic import Field, SerializeAsAny, ValidationInfo, field_validator, model_validator
+
+from leakcfd.case import units
+from leakcfd.case.document import Source, Table, load_document, suggest
+from leakcfd.case.kinds import geometry_class
+from leakcfd.case.kinds.base import Entrance, Geometry
+from leakcfd.errors import InputError
+
+if TYPE_CHECKING:
+    from leakcfd.properties.air import Air
+    from leakcfd.properties.gases import Gas
+
+MAX_CELLS_LIMIT = 4_000_000
+MAX_DIAMETERS = 1000
+PRESSURE_RANGE = (0.1, 50.0)
+WIDE_DISAGREEMENT = 10
+"""The ratio of a material's highest to lowest measurement above which users are told."""
+
+DRIVERS = ("pressure_drop", "mean_velocity", "flow_rate")
+WALL_LAWS = ("material", "gamma", "uptake_velocity")
+GAS_KEYS = ("diffusivity", "mean_speed", "molar_mass")
+ALTERNATIVES = (DRIVERS, WALL_LAWS, ("length", "legs"), ("gas", "particle_diameter"))
+
+Diameter = Annotated[units.Length, Field(gt=0)]
+
+
+class Flow(Table):
+    pressure_drop: units.Pressure | None = None
+    mean_velocity: units.Velocity | None = None
+    flow_rate: units.FlowPerWidth | None = None
+    entrance: Entrance = "plenum"
+    reverse: bool = False
+
+    @field_validator(*DRIVERS)
+    @classmethod
+    def _check_direction(cls, value: float | None) -> float | None:
+        if value is not None and value <= 0:
+            raise InputError("should be greater than 0. For flow the other way, set flow.reverse = true.")
+        return value
+
+    @model_validator(mode="after")
+    def _check_driver(self) -> Self:
+        self.require_one_of(*DRIVERS)
+        return self
+
+
+class AirTable(Table):
+    temperature: units.Temperature = 293.15
+    pressure: units.Pressure = 101325.0
+    density: Annotated[units.Density, Field(gt=0)] | None = None
+    viscosity: Annotated[units.Viscosity, Field(gt=0)] | None = None
+    mean_free_path: Annotated[units.Length, Field(gt=0)] | None = None
+
+    @field_validator("temperature")
+    @classmethod
+    def _check_temperature(cls, kelvin: float) -> float:
+        if not 150 <= kelvin <= 1500:
+            raise InputError(
+                f'{kelvin:g} K is outside 150 to 1500 K. A bare number is in kelvin: for Celsius, write "20 degC".'
+            )
+        return kelvin
+
+    @field_validator("pressure")
+    @classmethod
+    def _check_pressure(cls, pascals: float) -> float:
+        if not 2e3 <= pascals <= 1e7:
+            raise InputError(
+                f'{pascals:g} Pa is outside 2 kPa to 10 MPa. This is the absolute pressure, such as "1 atm"; '
+                "the difference across the leak is flow.pressure_drop."
+            )
+        return pascals
+
+
+class Pollutant(Table):
+    gas: str | None = None
+    diffusivity: Annotated[units.Diffusivity, Field(gt=0)] | None = None
+    mean_speed: Annotated[units.Velocity, Field(gt=0)] | None = None
+    molar_mass: Annotated[units.MolarMass, Field(gt=0)] | None = None
+    particle_diameter: (
+        Diameter | Annotated[list[Diameter], Field(min_length=1, max_length=MAX_DIAMETERS)] | None
+    ) = None
+    particle_density: units.Density = Field(default=1000.0, gt=0)
+
+    @property
+    def diameters(self) -> tuple[float, ...]:
+        """The particle diameters; none for a gas."""
+        given = self.particle_diameter
+        return (given,) if isinstance(given, float) else tuple(given or ())
+
+    @field_validator("particle_diameter", mode="before")
+    @classmethod
+    def _check_each_diameter(cls, given: Any) -> Any:
+        # Left to the union, a fault in a list would be reported as "a list is not a length".
+        if given is not None and (given == [] or (isinstance(given, list) and len(given) > MAX_DIAMETERS)):
+            raise InputError(f"give from 1 to {MAX_DIAMETERS} diameters.")
+        for item in given if isinstance(given, list) else [] if given is None else [given]:
+            if not 1e-10 <= units.to_si(item, "m") <= 1e-3:
+                raise InputError(
+                    f'{item} is outside 0.1 nm to 1 mm. A bare number is in metres; write "1 um".'
+                )
+        return given
+
+    @field_validator("molar_mass")
+    @classmethod
+    def _check_molar_mass(cls, mass: float | None) -> float | None:
+        if mass is not None and mass >= 1:
+            raise InputError(
+                f'{mass:g} kg/mol is no gas. A bare number is in kg/mol; write "{mass:g} g/mol".'
+            )
+        return mass
+
+    @model_validator(mode="after")
+    def _check_gas_or_particles(self) -> Self:
+        self.require_one_of("gas", "particle_diameter")
+        if self.gas is not None and "particle_density" in self.model_fields_set:
+            raise InputError("particle_density does not apply to a gas. Remove it.")
+        for key in GAS_KEYS:
+            if self.gas is None and getattr(self, key) is not None:
+                raise InputError(f"{key} applies to a gas, not to particles. Remove it.")
+        return self
+
+
+class Wall(Table):
+    material: str | None = None
+    gamma: Annotated[units.Number, Field(ge=0, le=1)] | None = None
+    uptake_velocity: Annotated[units.Velocity, Field(ge=0)] | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _check_is_table(cls, data: Any) -> Any:
+        if isinstance(data, str | int | float):
+            raise InputError('a wall is a table: write { material = "brick" } or { gamma = 1e-5 }.')
+        return data
+
+    @model_validator(mode="after")
+    def _check_law(self) -> Self:
+        self.require_one_of(*WALL_LAWS)
+        return self
+
+    def velocity_for(self, gas: Gas) -> float:
+        """The uptake velocity, m/s."""
+        from leakcfd.properties.materials import find_material
+
+        if self.uptake_velocity is not None:
+            return self.uptake_velocity
+        gamma = find_material(self.material, gas.name).gamma if self.material is not None else self.gamma
+        return float(gas.uptake_velocity(gamma or 0.0))
+
+
+class Solver(Table):
+    tolerance: units.Number = Field(default=0.005, gt=0, lt=1)
+    max_cells: units.Count = Field(default=400_000, gt=0, le=MAX_CELLS_LIMIT)
+    backend: Literal["scipy", "petsc"] = "scipy"
+
+
+class Case(Table):
+    title: str = ""
+    geometry: SerializeAsAny[Geometry]
+    flow: Flow
+    air: AirTable = Field(default_factory=AirTable)
+    pollutant: Pollutant = Field(default_factory=lambda: Pollutant(gas="ozone"))
+    walls: dict[str, Wall] = Field(default_factory=dict)
+    solver: Solver = Field(default_factory=Solver)
+    sweep: dict[str, Any] = Field(default_factory=dict)
+    """As written: a dotted key without quotes arrives as nested tables. A single run ignores it."""
+
+    @field_validator("geometry", mode="before")
+    @classmethod
+    def _read_as_its_kind(cls, table: Any, info: ValidationInfo) -> Any:
+        if not isinstance(table, Mapping):
+            return table
+        return geometry_class(table.get("kind")).model_validate(table, context=info.context)
+
+    @field_validator("flow")
+    @classmethod
+    def _fill_entrance(cls, flow: Flow, info: ValidationInfo) -> Flow:
+        if "entrance" in flow.model_fields_set or "geometry" not in info.data:
+            return flow
+        return flow.model_copy(update={"entrance": info.data["geometry"].default_entrance})
+
+    def resolved_air(self) -> Air:
+        from leakcfd.properties.air import air_at
+
+        return air_at(**self.air.model_dump())
+
+    def resolved_gas(self) -> Gas | None:
+        """The gas with all its properties, or None for particles."""
+        from leakcfd.properties.gases import gas_in
+
+        if self.pollutant.gas is None:
+            return None
+        given = {key: getattr(self.pollutant, key) for key in GAS_KEYS}
+        try:
+            return gas_in(self.resolved_air(), self.pollutant.gas, **given)
+        except InputError as error:
+            raise InputError(f"pollutant.gas: {error}") from None
+
+    def uptake_velocities(self, wall_names: Iterable[str]) -> dict[str, float]:
+        """Each wall's uptake velocity in m/s. Particles stick where they touch, so theirs is infinite."""
+        names = list(wall_names)
+        gas = self.resolved_gas()
+        if gas is None:
+            return dict.fromkeys(names, math.inf)
+        listed = f"The walls are: {', '.join(names)}." if names else "It has none."
+        for name in self.walls:
+            if name not in (*names, "all"):
+                near = suggest(name, names)
+                hint = f"{near} " if near.endswith("?") else ""
+                raise InputError(f"walls.{name}: this leak has no such wall. {hint}{listed}")
+        if "all" not in self.walls and (missing := [name for name in names if name not in self.walls]):
+            raise InputError(
+                f"walls: no entry for {', '.join(missing)}. {listed} Give each a material, gamma or "
+                "uptake_velocity, or cover the rest with all = { gamma = 0 }."
+            )
+        velocities = {}
+        for name, wall in self.walls.items():
+            try:
+                velocities[name] = wall.velocity_for(gas)
+            except InputError as error:
+                raise InputError(f"walls.{name}.material: {error}") from None
+        return {name: velocities[name if name in velocities else "all"] for name in names}
+
+    def cautions(self) -> list[str]:
+        """What is allowed but is probably a slip, is outside the working range or is poorly known."""
+        found = list(self.geometry.cautions())
+        low, high = PRESSURE_RANGE
+        if self.flow.pressure_drop and not low <= self.flow.pressure_drop <= high:
+            found.append(
+                f"flow.pressure_drop is {self.flow.pressure_drop:g} Pa, "
+                f"outside the working range of {low:g} to {high:g} Pa."
+            )
+        gas = self.resolved_gas()
+        if gas is None:
+            return found + ["walls is not used: particles stick to every wall they touch."] * bool(self.walls)
+        if self.geometry.wall_names and {"all", *self.geometry.wall_names} <= set(self.walls):
+            found.append("walls.all has no effect, because every wall has an entry of its own.")
+        return found + list(dict.fromkeys(self._material_cautions(gas)))
+
+    def _material_cautions(self, gas: Gas) -> Iterable[str]:
+        from leakcfd.properties.materials import find_material
+
+        for name, wall in self.walls.items():
+            if wall.material is None:
+                continue
+            try:
+                material = find_material(wall.material, gas.name)
+            except InputError as error:
+                raise InputError(f"walls.{name}.material: {error}") from None
+            if material.high >= WIDE_DISAGREEMENT * material.low:
+                yield (
+                    f"Measured γ for {material.name} ranges from {material.low:.2g} to {material.high:.2g}; "
+                    f"{material.gamma:.2g} is used. The error bars do not include this spread."
+                )
+
+    def filled(self) -> dict[str, Any]:
+        """The case in SI with its defaults written out. Loading it again gives the same answer."""
+        tables = self.model_dump(mode="json", by_alias=True, exclude_none=True, exclude={"sweep"})
+        air, gas = self.resolved_air(), self.resolved_gas()
+        tables["air"] = {key: float(getattr(air, key)) for key in AirTable.model_fields}
+        if gas is not None:
+            properties = {key: getattr(gas, key) for key in GAS_KEYS}
+            known = {key: float(value) for key, value in properties.items() if value is not None}
+            tables["pollutant"] = {"gas": gas.name, **known}
+        return tables
+
+    def changed(self, overrides: Mapping[str, Any]) -> Case:
+        """This case with some dotted keys set. Properties that were left to follow the air still do."""
+        return load_case(self.model_dump(by_alias=True, exclude_unset=True), overrides)
+
+
+def load_case(source: Source, overrides: Mapping[str, Any] | None = None) -> Case:
+    """Read and check a case. Overriding one of several alternatives, such as a driver, drops the others."""
+    return load_document(Case, source, overrides, alternatives=ALTERNATIVES)
