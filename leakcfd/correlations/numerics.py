@@ -1,0 +1,29 @@
+"""Arithmetic that reaches the correlations' limits (no flow, no uptake, a perfect sink) without warnings."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from leakcfd.arrays import Floats
+
+
+def floats(*values: ArrayLike) -> tuple[Floats, ...]:
+    """Numbers, lists or arrays as arrays of floats."""
+    return tuple(np.asarray(value, dtype=float) for value in values)
+
+
+def quotient(numerator: ArrayLike, denominator: ArrayLike) -> Floats:
+    """Division in which x/0 is infinite and 0/0 is 0: an inert wall takes nothing even from still air."""
+    numerator, denominator = floats(numerator, denominator)
+    with np.errstate(divide="ignore", over="ignore"):
+        return numerator / np.where(numerator == 0, 1.0, denominator)
+
+
+def in_series(first: ArrayLike, second: ArrayLike) -> Floats:
+    """Two conductances in series, 1/(1/a + 1/b). Either may be zero or infinite."""
+    return quotient(1, quotient(1, first) + quotient(1, second))
+
+
+def decay(exponent: ArrayLike) -> Floats:
+    """exp(−x), which is 0 where it underflows."""
+    with np.errstate(under="ignore"):
+        return np.exp(-np.asarray(exponent, dtype=float))

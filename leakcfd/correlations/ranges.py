@@ -1,0 +1,102 @@
+"""Where a correlation holds, kept as data.
+
+A `Range` limits named dimensionless groups. `crack_groups` evaluates those of a crack:
+
+>>> from leakcfd.correlations.flow import SHAH_RANGE
+>>> from leakcfd.properties.air import air_at
+>>> SHAH_RANGE.violations(crack_groups(1.0, 1e-3, 0.03, air_at(), bends=1))
+['the number of bends is 1, above 0: the formula is for a straight crack']
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from leakcfd.arrays import Bools, Floats
+from leakcfd.correlations.numerics import floats, quotient
+from leakcfd.properties.air import Air
+
+Groups = Mapping[str, ArrayLike]
+
+
+@dataclass(frozen=True)
+class Limit:
+    """Bounds on one group, and what goes wrong beyond them."""
+
+    group: str
+    label: str
+    reason: str
+    low: float = -np.inf
+    high: float = np.inf
+
+    def contains(self, groups: Groups) -> Bools:
+        values = np.asarray(groups[self.group], dtype=float)
+        return (self.low <= values) & (values <= self.high)
+
+    def explain(self, groups: Groups) -> str:
+        values = np.asarray(groups[self.group], dtype=float)
+        if values.min() < self.low:
+            return f"{self.label} is {values.min():.3g}, below {self.low:g}: {self.reason}"
+        return f"{self.label} is {values.max():.3g}, above {self.high:g}: {self.reason}"
+
+
+@dataclass(frozen=True)
+class Range:
+    """The limits of one correlation. A group that they name and the caller omits is a KeyError."""
+
+    limits: tuple[Limit, ...]
+
+    def contains(self, groups: Groups) -> Bools:
+        """Whether each point is within every limit."""
+        return np.all(np.broadcast_arrays(*(limit.contains(groups) for limit in self.limits)), axis=0)
+
+    def violations(self, groups: Groups) -> list[str]:
+        """One clause for each limit that any point breaks; empty when all are in range."""
+        return [limit.explain(groups) for limit in self.limits if not limit.contains(groups).all()]
+
+
+LAMINAR = Limit("reynolds", "the Reynolds number on the gap", "the flow may not be laminar", high=1000)
+SLENDER = Limit("slenderness", "length ÷ height", "the ends dominate so short a crack", low=10)
+STRAIGHT = Limit("bends", "the number of bends", "the formula is for a straight crack", high=0)
+DEVELOPED = Limit("entrance_fraction", "entrance length ÷ length", "the flow is still developing", high=0.2)
+ADVECTIVE = Limit("peclet", "the Péclet number on the gap", "diffusion along the crack matters", low=10)
+EQUAL_FACES = Limit("face_contrast", "the contrast between the faces", "they are taken as alike", high=0.01)
+
+
+def crack_groups(
+    velocity: ArrayLike,
+    height: ArrayLike,
+    length: ArrayLike,
+    air: Air,
+    *,
+    bends: ArrayLike = 0,
+    diffusivity: ArrayLike | None = None,
+    uptake_velocities: tuple[ArrayLike, ArrayLike] = (np.inf, np.inf),
+) -> dict[str, Floats]:
+    """The groups that the crack correlations' ranges name; those of transport need ``diffusivity``.
+
+    ``uptake_velocities`` are the two faces' γ⟨v⟩/4. ``face_contrast`` is 1 − the smaller ÷ the larger.
+    """
+    velocity, height, length, bends = floats(velocity, height, length, bends)
+    reynolds = velocity * height / air.kinematic_viscosity
+    groups = {
+        "reynolds": reynolds,
+        "slenderness": length / height,
+        "entrance_fraction": 0.06 * reynolds * height / length,
+        "bends": bends,
+    }
+    if diffusivity is None:
+        return groups
+    (diffusivity,) = floats(diffusivity)
+    weaker, stronger = np.minimum(*uptake_velocities), np.maximum(*uptake_velocities)
+    with np.errstate(invalid="ignore"):
+        contrast = np.where(weaker == stronger, 0.0, 1 - weaker / stronger)
+    return groups | {
+        "peclet": velocity * height / diffusivity,
+        "schmidt": air.kinematic_viscosity / diffusivity,
+        "phi": quotient(4 * diffusivity * length, height**2 * velocity),
+        "biot": weaker * height / diffusivity,
+        "face_contrast": contrast,
+    }

@@ -1,0 +1,86 @@
+"""Dry air at a given temperature and pressure."""
+
+import math
+from dataclasses import dataclass
+
+from leakcfd.errors import InputError
+
+GAS_CONSTANT = 8.314462618  # J/(mol K)
+MOLAR_MASS = 0.0289647  # kg/mol
+ROOM_TEMPERATURE = 293.15  # K
+ATMOSPHERE = 101325.0  # Pa
+
+_SUTHERLAND_TEMPERATURE = 110.4  # K
+_SUTHERLAND_FACTOR = 1.458e-6  # Pa s / √K
+_ROOM_MEAN_FREE_PATH = 66e-9  # m
+
+
+@dataclass(frozen=True)
+class Air:
+    """The state of the air, in SI."""
+
+    temperature: float
+    pressure: float
+    density: float
+    viscosity: float
+    mean_free_path: float
+
+    @property
+    def kinematic_viscosity(self) -> float:
+        return self.viscosity / self.density
+
+
+def air_at(
+    temperature: float = ROOM_TEMPERATURE,
+    pressure: float = ATMOSPHERE,
+    *,
+    density: float | None = None,
+    viscosity: float | None = None,
+    mean_free_path: float | None = None,
+) -> Air:
+    """Air at a temperature (K) and absolute pressure (Pa). A property that is given is kept.
+
+    Density follows the ideal gas law and viscosity Sutherland's law. The mean free path is 66 nm at
+    293.15 K and 1 atm, and varies as μ √T / p.
+
+    >>> air = air_at()
+    >>> print(f"{air.density:.3f} kg/m³, {air.viscosity:.3g} Pa s")
+    1.204 kg/m³, 1.81e-05 Pa s
+    """
+    require_positive(
+        "air",
+        temperature=temperature,
+        pressure=pressure,
+        density=density,
+        viscosity=viscosity,
+        mean_free_path=mean_free_path,
+    )
+    return Air(
+        temperature,
+        pressure,
+        density or pressure * MOLAR_MASS / (GAS_CONSTANT * temperature),
+        viscosity or _viscosity(temperature),
+        mean_free_path or _mean_free_path(temperature, pressure),
+    )
+
+
+def require_positive(table: str, **values: float | None) -> None:
+    """Refuse any given value that is not a finite number above zero, naming its key in the case file."""
+    for key, value in values.items():
+        if value is not None and not 0 < value < math.inf:
+            raise InputError(f"{table}.{key} is {value:g} in SI units; give a finite value above zero.")
+
+
+def _viscosity(temperature: float) -> float:
+    return _SUTHERLAND_FACTOR * temperature**1.5 / (temperature + _SUTHERLAND_TEMPERATURE)
+
+
+def _mean_free_path(temperature: float, pressure: float) -> float:
+    warming = (
+        _viscosity(temperature) / _viscosity(ROOM_TEMPERATURE) * math.sqrt(temperature / ROOM_TEMPERATURE)
+    )
+    return _ROOM_MEAN_FREE_PATH * warming * ATMOSPHERE / pressure
+
+
+PAPER_AIR = air_at(density=1.2, viscosity=1.8e-5)
+"""The rounded room air with which the papers work."""
