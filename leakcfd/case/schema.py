@@ -64,7 +64,7 @@ class AirTable(Table):
     def _check_temperature(cls, kelvin: float) -> float:
         if not 150 <= kelvin <= 1500:
             raise InputError(
-                f'{kelvin:g} K is outside 150 to 1500 K. A bare number is in kelvin: for Celsius, write "20 degC".'
+                f'{kelvin:g} K is outside 150 to 1500 K. A bare number is in kelvin; write "20 degC".'
             )
         return kelvin
 

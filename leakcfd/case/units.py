@@ -102,7 +102,10 @@ def _convert(text: str, unit: str) -> float:
         raise InputError(f"{error} Write {name} such as {example}.") from None
     if given.powers != wanted.powers:
         raise InputError(f'"{text}" is not {name}. Write, for example, {example}.')
-    return (float(match[1]) * given.scale + given.offset - wanted.offset) / wanted.scale
+    if given == wanted:
+        return float(match[1])
+    converted = (float(match[1]) * given.scale + given.offset - wanted.offset) / wanted.scale
+    return float(f"{converted:.15g}")  # so that "10 um" is 1e-5, not 9.999999999999999e-6
 
 
 def _describe(unit: str) -> tuple[str, str]:

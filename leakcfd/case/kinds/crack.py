@@ -34,7 +34,8 @@ class CrackGeometry(Geometry):
         if not MIN_ASPECT <= sum(legs) / self.height <= MAX_ASPECT:
             raise InputError(
                 f"a crack {self.height:g} m high and {sum(legs):g} m long is past the limit: the length must "
-                f"be {MIN_ASPECT:g} to {MAX_ASPECT:,.0f} heights. Check the units; a bare number is in metres."
+                f"be {MIN_ASPECT:g} to {MAX_ASPECT:,.0f} heights. "
+                "A bare number is in metres: check the units."
             )
         for number, leg in enumerate(legs, start=1):
             taken_by_bends = ((number > 1) + (number < len(legs))) * self.height / 2
