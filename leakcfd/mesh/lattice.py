@@ -1,0 +1,57 @@
+"""The pattern in which one triangle or quadrilateral is cut into n × n smaller ones."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from leakcfd.arrays import Floats, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Lattice:
+    """Points (i, j) of the reference cell, for 0 ≤ i, j ≤ n (and i + j ≤ n in a triangle)."""
+
+    divisions: int
+    number: Ints
+    """The number of point (i, j); −1 outside the cell."""
+    weights: Floats
+    """Each point as a weighted mean of the cell's corners."""
+    sides: Ints
+    """The points along each side, from its first corner to its second."""
+    cells: Ints
+
+    @property
+    def inner(self) -> Ints:
+        return np.setdiff1d(np.arange(len(self.weights)), self.sides)
+
+    def interpolation_to(self, other: "Lattice") -> csr_array:
+        """Piecewise linear interpolation from these points to those of another lattice."""
+        n = self.divisions
+        place = np.argwhere(other.number >= 0) * n / other.divisions
+        i, j = np.minimum(place.astype(int), n - 1).T
+        s, t = (place - np.column_stack([i, j])).T
+        columns = self.number[np.column_stack([i, i + 1, i + 1, i]), np.column_stack([j, j, j + 1, j + 1])]
+        far = s * t if len(self.sides) == 4 else np.maximum(s + t - 1, 0)
+        weights = np.column_stack([1 - s - t + far, s - far, far, t - far])
+        rows, used = np.nonzero(columns >= 0)
+        shape = (len(place), len(self.weights))
+        return csr_array((weights[rows, used], (rows, columns[rows, used])), shape=shape)
+
+
+@lru_cache(maxsize=32)
+def lattice(corners: int, divisions: int) -> Lattice:
+    n = divisions
+    i, j = np.indices((n + 1, n + 1))
+    inside = i + j <= (n if corners == 3 else 2 * n)
+    number = np.where(inside, np.cumsum(inside).reshape(inside.shape) - 1, -1)
+    a, b = i[inside], j[inside]
+    squares = np.stack([number[:-1, :-1], number[1:, :-1], number[1:, 1:], number[:-1, 1:]], -1).reshape(-1, 4)
+    if corners == 4:
+        weights = np.column_stack([(n - a) * (n - b), a * (n - b), a * b, (n - a) * b]) / n**2
+        sides = np.stack([number[:, 0], number[n, :], number[::-1, n], number[0, ::-1]])
+        return Lattice(n, number, weights, sides, squares)
+    halves = squares[:, [[0, 1, 3], [1, 2, 3]]].reshape(-1, 3)
+    sides = np.stack([number[:, 0], number[::-1].diagonal(), number[0, ::-1]])
+    return Lattice(n, number, np.column_stack([n - a - b, a, b]) / n, sides, halves[(halves >= 0).all(axis=1)])
