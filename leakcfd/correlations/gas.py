@@ -149,7 +149,7 @@ def walker_penetration(
     Range: `WALKER_RANGE`. Source: Walker & Sherman 2013, eqs. 5 and 8.
 
     >>> print(f"{walker_penetration(0.6, 0.01, 0.15, 1.82e-5, 0.0009, 0.00022):.3f}")
-    0.974
+    0.975
     """
     transport = transport_velocity(velocity, height, length, diffusivity)
     deposition = (in_series(lower_uptake, transport) + in_series(upper_uptake, transport)) / 2

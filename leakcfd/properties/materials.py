@@ -75,7 +75,7 @@ class Material:
 
         A study counts once, at the geometric middle of its range, however many papers quote it.
         """
-        logs = defaultdict(list)
+        logs: dict[str, list[float]] = defaultdict(list)
         for entry in self.measurements:
             logs[entry.study] += [math.log(entry.low), math.log(entry.high)]
         middle = statistics.median((min(values) + max(values)) / 2 for values in logs.values())

@@ -1,0 +1,78 @@
+"""Loss of a reactive gas in a smooth, round ventilation duct with turbulent flow. All in SI."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from leakcfd.arrays import Floats
+from leakcfd.correlations.numerics import decay, floats, in_series, quotient
+from leakcfd.correlations.ranges import Limit, Range
+from leakcfd.properties.air import Air
+
+_TURBULENT = Limit("reynolds", "the duct's Reynolds number", "the fit is for turbulent flow", 2300, 5e6)
+GNIELINSKI_RANGE = Range(
+    (_TURBULENT, Limit("schmidt", "the Schmidt number", "the fit ends there", 0.5, 2000))
+)
+
+_LAMINAR_SHERWOOD = 3.657
+
+
+def duct_groups(flow: ArrayLike, diameter: ArrayLike, diffusivity: ArrayLike, air: Air) -> dict[str, Floats]:
+    """``reynolds`` on the diameter, 4Q/(πDν), and ``schmidt``, for a flow Q in m³/s.
+
+    >>> from leakcfd.properties.air import PAPER_AIR
+    >>> print(f"{duct_groups(0.05, 0.16, 1.82e-5, PAPER_AIR)['reynolds']:.0f}")
+    26526
+    """
+    flow, diameter, diffusivity = floats(flow, diameter, diffusivity)
+    viscosity = air.kinematic_viscosity
+    return {"reynolds": 4 * flow / (np.pi * diameter * viscosity), "schmidt": viscosity / diffusivity}
+
+
+def turbulent_friction(reynolds: ArrayLike) -> Floats:
+    """Fanning friction factor of a smooth duct, f = 0.00128 + 0.1143 Re^−0.311.
+
+    Range: `GNIELINSKI_RANGE`. Source: Bhatti & Shah 1987, as eq. 18 of Cano-Ruiz et al. 1992.
+
+    >>> print(f"{turbulent_friction(1e5):.4f}")
+    0.0045
+    """
+    return 0.00128 + 0.1143 * np.asarray(reynolds, dtype=float) ** -0.311
+
+
+def gnielinski_sherwood(reynolds: ArrayLike, schmidt: ArrayLike) -> Floats:
+    """Sh = (f/2)(Re − 1000) Sc / (1 + 12.7 √(f/2) (Sc^0.67 − 1)), with `turbulent_friction`.
+
+    Range: `GNIELINSKI_RANGE`. Source: Gnielinski's formula, as eq. 18 of Cano-Ruiz et al. 1992.
+
+    >>> print(f"{gnielinski_sherwood(1e5, 1):.0f}")
+    221
+    """
+    reynolds, schmidt = floats(reynolds, schmidt)
+    half = turbulent_friction(reynolds) / 2
+    return half * (reynolds - 1000) * schmidt / (1 + 12.7 * np.sqrt(half) * (schmidt**0.67 - 1))
+
+
+def duct_penetration(
+    flow: ArrayLike,
+    diameter: ArrayLike,
+    length: ArrayLike,
+    diffusivity: ArrayLike,
+    air: Air,
+    uptake_velocity: ArrayLike = np.inf,
+) -> Floats:
+    """P = exp(−π D L v / Q), where 1/v = 1/v_s + D/(Sh 𝒟), for a flow Q ≥ 0 in m³/s.
+
+    Sh is `gnielinski_sherwood`. That turns negative at low flow, so it is kept above the 3.657 of
+    developed laminar flow.
+
+    Range: `GNIELINSKI_RANGE`. Source: Cano-Ruiz et al. 1992, eqs. 16 to 18.
+
+    >>> from leakcfd.properties.air import PAPER_AIR
+    >>> print(duct_penetration(0.05, 0.16, 8, 1.82e-5, PAPER_AIR, [0, 0.0054, np.inf]).round(2))
+    [1.   0.77 0.53]
+    """
+    diameter, length, diffusivity = floats(diameter, length, diffusivity)
+    groups = duct_groups(flow, diameter, diffusivity, air)
+    sherwood = gnielinski_sherwood(np.maximum(groups["reynolds"], 1000), groups["schmidt"])
+    deposition = in_series(uptake_velocity, np.maximum(sherwood, _LAMINAR_SHERWOOD) * diffusivity / diameter)
+    return decay(quotient(np.pi * diameter * length * deposition, flow))
