@@ -1,0 +1,101 @@
+"""The command that runs the studies and reports their checks."""
+
+import math
+import time
+import traceback
+from collections import Counter
+from pathlib import Path
+
+import click
+from rich.console import Console
+from rich.table import Column, Table
+from rich.text import Text
+
+from validation.harness import OUTPUT, Check, Run, discover, load
+
+_COLOURS = {"pass": "green", "differs": "yellow", "MISS": "bold red"}
+_COLUMNS = ("name", "measured", "expected", "limit", "source", "status")
+
+
+@click.command()
+@click.argument("names", nargs=-1)
+@click.option("--quick", is_flag=True, help="Run the short form of each study, and skip the slow ones.")
+@click.option("--list", "list_only", is_flag=True, help="Name the studies without running them.")
+@click.option(
+    "--out", type=click.Path(file_okay=False, path_type=Path), default=OUTPUT, help="Output folder."
+)
+def main(names: tuple[str, ...], quick: bool, list_only: bool, out: Path) -> None:
+    """Run the validation studies, or those in NAMES (a study or a group). Exits with 1 on a miss."""
+    studies = _select(names)
+    if list_only:
+        click.echo("\n".join(studies))
+        return
+    console = Console(markup=False, highlight=False)
+    if not console.is_terminal:
+        console.width = 160
+    tally: Counter[str] = Counter()
+    for study in studies:
+        run, start = Run(out.joinpath(*study.split(".")), quick), time.perf_counter()
+        click.echo(f"Running {study}", err=True)
+        checks = _checks(study, run, skip_slow=quick and not any(_is_called(study, name) for name in names))
+        if checks is None:
+            console.print(f"{study}: slow, so left out of --quick\n")
+            continue
+        run.table("checks", {key: [getattr(c, key) for c in checks] for key in (*_COLUMNS, "discrepancy")})
+        _show(console, f"{study} ({time.perf_counter() - start:.0f} s)", checks)
+        tally.update(check.status for check in checks)
+    console.print(
+        f"{tally['pass']} passed, {tally['differs']} explained discrepancies, {tally['MISS']} missed."
+    )
+    console.print(f"Figures and tables are in {out}")
+    raise SystemExit(1 if tally["MISS"] else 0)
+
+
+def _select(names: tuple[str, ...]) -> list[str]:
+    studies = discover()
+    chosen = [] if names else studies
+    for name in names:
+        found = [study for study in studies if f".{_dotted(name)}." in f".{study}."]
+        if not found:
+            raise click.UsageError(f'No study or group is called "{name}". There are: {", ".join(studies)}.')
+        chosen += found
+    return list(dict.fromkeys(chosen))
+
+
+def _dotted(name: str) -> str:
+    return name.removesuffix(".py").strip("/").replace("/", ".").replace("-", "_").removeprefix("validation.")
+
+
+def _is_called(study: str, name: str) -> bool:
+    return f".{study}".endswith(f".{_dotted(name)}")
+
+
+def _checks(study: str, run: Run, skip_slow: bool) -> list[Check] | None:
+    """A study's checks, or None if it is skipped. One that crashes or checks nothing counts as a miss."""
+    checks: list[Check] = []
+    try:
+        module = load(study)
+        if skip_slow and getattr(module, "SLOW", False):
+            return None
+        checks.extend(module.study(run))
+    except Exception as error:  # the other studies should still run
+        traceback.print_exc()
+        checks.append(Check.at_most(f"Stopped by {type(error).__name__}", math.nan, 0, str(error)))
+    return checks or [Check.at_least("Checks made", 0, 1, "")]
+
+
+def _show(console: Console, title: str, checks: list[Check]) -> None:
+    headers = [Column(key.capitalize(), overflow="fold") for key in _COLUMNS]
+    table = Table(*headers, title=title, title_justify="left", box=None)
+    for check in checks:
+        status = Text(check.status, _COLOURS[check.status])
+        table.add_row(check.name, f"{check.measured:.6g}", check.expected, check.limit, check.source, status)
+    console.print(table)
+    for check in checks:
+        if check.discrepancy:
+            console.print(f" * {check.name} (recorded as {check.recorded:g}): {check.discrepancy}")
+    console.print()
+
+
+if __name__ == "__main__":
+    main(prog_name="python -m validation")

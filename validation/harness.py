@@ -1,0 +1,156 @@
+"""What a study is written with.
+
+A study is any module in a subpackage of ``validation`` that defines ``study``::
+
+    def study(run: Run) -> Iterator[Check]:
+        phi = np.geomspace(0.01, 2, 5 if run.quick else 40)
+        with run.figure("series", xlabel="φ", ylabel="Penetration", xscale="log") as (axes,):
+            axes.plot(phi, solved, label="leakcfd")
+        run.table("series", {"phi": phi, "penetration": solved})
+        yield Check.relative("Sherwood number", sherwood, 7.541, 0.001, "Shah & London")
+
+One that sets ``SLOW = True`` is left out of ``--quick``, unless it is asked for by its own name.
+"""
+
+import csv
+import importlib
+import math
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+ROOT = Path(__file__).parent
+OUTPUT = ROOT / "output"
+
+STYLE: dict[Any, Any] = {
+    "axes.grid": True,
+    "axes.prop_cycle": (  # Okabe and Ito's colours, which colour-blind readers can tell apart
+        "cycler('color', ['#0072B2', '#D55E00', '#009E73', '#CC79A7', '#E69F00', '#56B4E9', '#000000'])"
+    ),
+    "axes.spines.right": False,
+    "axes.spines.top": False,
+    "axes.titlesize": 10,
+    "figure.titlesize": 11,
+    "font.size": 9,
+    "grid.alpha": 0.25,
+    "legend.fontsize": 8,
+    "legend.frameon": False,
+    "savefig.dpi": 130,
+}
+
+
+@dataclass(frozen=True)
+class Check:
+    """A measured value and the interval in which it must lie. NaN lies in none."""
+
+    name: str
+    measured: float
+    low: float
+    high: float
+    expected: str
+    limit: str
+    source: str
+    discrepancy: str = ""
+    recorded: float = math.nan
+
+    @classmethod
+    def absolute(cls, name: str, measured: Any, expected: float, limit: float, source: str) -> Self:
+        """Within ``limit`` of ``expected``."""
+        low, high = expected - limit, expected + limit
+        return cls(name, float(measured), low, high, f"{expected:.6g}", f"± {limit:.3g}", source)
+
+    @classmethod
+    def relative(cls, name: str, measured: Any, expected: float, limit: float, source: str) -> Self:
+        """Within the fraction ``limit`` of ``expected``."""
+        check = cls.absolute(name, measured, expected, abs(expected) * limit, source)
+        return replace(check, limit=f"± {100 * limit:.3g} %")
+
+    @classmethod
+    def between(cls, name: str, measured: Any, low: float, high: float, source: str) -> Self:
+        return cls(name, float(measured), low, high, f"{low:.6g} to {high:.6g}", "", source)
+
+    @classmethod
+    def at_least(cls, name: str, measured: Any, low: float, source: str) -> Self:
+        return cls(name, float(measured), low, math.inf, f"≥ {low:.6g}", "", source)
+
+    @classmethod
+    def at_most(cls, name: str, measured: Any, high: float, source: str) -> Self:
+        return cls(name, float(measured), -math.inf, high, f"≤ {high:.6g}", "", source)
+
+    def disputed(self, recorded: float, why: str) -> Self:
+        """Record that the source is wrong here, and why.
+
+        The check is then shown as a discrepancy, but only while it stays outside the source's limit
+        and within 2 % of the ``recorded`` value. Otherwise the explanation is stale, which is a miss.
+        """
+        return replace(self, discrepancy=why, recorded=recorded)
+
+    @property
+    def status(self) -> str:
+        """``pass``, ``differs`` (an explained discrepancy) or ``MISS``."""
+        within = self.low <= self.measured <= self.high
+        if not self.discrepancy:
+            return "pass" if within else "MISS"
+        as_recorded = math.isclose(self.measured, self.recorded, rel_tol=0.02)
+        return "differs" if as_recorded and not within else "MISS"
+
+
+@dataclass(frozen=True)
+class Run:
+    """One study's folder for figures and tables, and whether to keep it short."""
+
+    folder: Path
+    quick: bool = False
+
+    def path(self, name: str) -> Path:
+        self.folder.mkdir(parents=True, exist_ok=True)
+        return self.folder / name
+
+    @contextmanager
+    def figure(
+        self, name: str, title: str = "", *, rows: int = 1, columns: int = 1, **axes_settings: Any
+    ) -> Iterator[list[Any]]:
+        """Yield a flat list of axes in the shared style, then add legends and save ``name.png``.
+
+        ``axes_settings`` (``xlabel``, ``xscale``, ``ylim``...) apply to every panel.
+        """
+        from matplotlib import rc_context
+        from matplotlib.figure import Figure
+
+        with rc_context(STYLE):
+            figure = Figure(figsize=(1.6 + 4 * columns, 0.5 + 3.2 * rows), layout="constrained")
+            panels = list(figure.subplots(rows, columns, squeeze=False, subplot_kw=axes_settings).flat)
+            if title:
+                figure.suptitle(title)
+            yield panels
+            for axes in panels:
+                if axes.get_legend() is None and axes.get_legend_handles_labels()[0]:
+                    axes.legend()
+            figure.savefig(self.path(f"{name}.png"))
+
+    def table(self, name: str, columns: Mapping[str, ArrayLike | Sequence[Any]]) -> None:
+        """Write columns of equal length to ``name.csv``."""
+        rows = zip(*(np.ravel(column).tolist() for column in columns.values()), strict=True)
+        with self.path(f"{name}.csv").open("w", newline="", encoding="utf-8") as file:
+            csv.writer(file).writerows([list(columns), *rows])
+
+
+def discover(root: Path = ROOT) -> list[str]:
+    """Dotted names of all studies, such as ``papers.liu_nazaroff``. Nothing is imported to find them."""
+    return [
+        ".".join(path.relative_to(root).with_suffix("").parts)
+        for path in sorted(root.glob("*/**/*.py"))
+        if path.relative_to(root).parts[0] not in ("benchmarks", "output")
+        and re.search(r"^def study\(", path.read_text(encoding="utf-8"), re.MULTILINE)
+    ]
+
+
+def load(name: str) -> Any:
+    """The module of a study, by its dotted name."""
+    return importlib.import_module(f"validation.{name}")

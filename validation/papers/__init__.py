@@ -1,0 +1,1 @@
+"""The figures and stated numbers of the papers, recomputed with their own formulas."""
