@@ -1,0 +1,94 @@
+"""``kind = "mesh"``: a leak of any shape, meshed elsewhere."""
+
+from __future__ import annotations
+
+from functools import lru_cache
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+from pydantic import BeforeValidator, field_validator
+
+from leakcfd.case.document import CasePath
+from leakcfd.case.kinds.base import Geometry
+from leakcfd.case.units import parse_unit
+from leakcfd.errors import InputError
+from leakcfd.geometry.domain import Domain
+
+if TYPE_CHECKING:
+    from leakcfd.mesh.read import MeshFile
+
+LIKELY_SIZES = (0.5e-3, 5.0)
+"""Metres across, outside which the unit is probably wrong."""
+LARGEST_WITHOUT_UNITS = 0.9
+
+
+def _check_choice(given: Any) -> Any:
+    items = given if isinstance(given, list | tuple) else [given]
+    if not items or not all(isinstance(item, str | int) and not isinstance(item, bool) for item in items):
+        raise InputError('give a group\'s name or number, a side such as "xmin", or a list of these.')
+    return given
+
+
+Choice = Annotated[str | int | list[str | int], BeforeValidator(_check_choice)]
+
+
+class MeshGeometry(Geometry):
+    kind: Literal["mesh"] = "mesh"
+    file: CasePath
+    units: str | None = None
+    inlet: Choice
+    outlet: Choice
+    symmetry: Choice | None = None
+    region: Choice | None = None
+
+    default_entrance = "developed"
+
+    @field_validator("units")
+    @classmethod
+    def _check_units(cls, units: str | None) -> str | None:
+        if units is not None and parse_unit(units).powers != parse_unit("m").powers:
+            raise InputError(f'"{units}" is not a unit of length. Write, for example, "mm".')
+        return units
+
+    @property
+    def scale(self) -> float:
+        """Metres in one unit of the file."""
+        return parse_unit(self.units or "m").scale
+
+    def read(self) -> MeshFile:
+        """The whole file, in its own units."""
+        status = self.file.stat()
+        return _read_once(self.file, status.st_mtime_ns, status.st_size)
+
+    def domain(self, reverse: bool = False) -> Domain:
+        from leakcfd.geometry.imported import imported_domain
+
+        return imported_domain(
+            self.read(),
+            inlet=self.inlet,
+            outlet=self.outlet,
+            symmetry=self.symmetry,
+            region=self.region,
+            scale=self.scale,
+            reverse=reverse,
+        )
+
+    def cautions(self) -> list[str]:
+        points = self.read().mesh.points
+        across = float((points.max(axis=0) - points.min(axis=0)).max()) * self.scale
+        if self.units is None and across > LARGEST_WITHOUT_UNITS:
+            return [
+                f"geometry.units is not given, so the mesh is read in metres and is {across:g} m across. "
+                'If it was drawn in millimetres, add units = "mm".'
+            ]
+        if not LIKELY_SIZES[0] <= across <= LIKELY_SIZES[1]:
+            return [f"The mesh is {across:g} m across, an unlikely size for a leak. Check geometry.units."]
+        return []
+
+
+@lru_cache(maxsize=1)
+def _read_once(path: Path, modified: int, size: int) -> MeshFile:
+    """Checks, the solve and each point of a sweep all ask for the same file."""
+    from leakcfd.mesh.read import read_mesh
+
+    return read_mesh(path)

@@ -1,0 +1,92 @@
+"""Finds what cannot be mended in a mesh from a file, and says where it is."""
+
+import numpy as np
+
+from leakcfd.arrays import Floats, Ints
+from leakcfd.errors import InputError
+from leakcfd.mesh.mesh import Mesh, cross, edge_keys
+from leakcfd.mesh.pieces import cell_pieces, equal_pairs
+
+_SHARE = (
+    "Make the surfaces share their common curves (in Gmsh: Coherence, or BooleanFragments) and mesh again."
+)
+
+
+def position(point: Floats) -> str:
+    return f"({point[0] + 0.0:.6g}, {point[1] + 0.0:.6g})"
+
+
+def fault_at(places: Floats, cause: str, mend: str) -> InputError:
+    more = f" and {len(places) - 1:,} more" if len(places) > 1 else ""
+    return InputError(f"{cause} at {position(places[0])}{more}. {mend}")
+
+
+def tangled(places: Floats, cause: str) -> InputError:
+    mend = "Check that the outline does not cross itself there, and mesh again."
+    return fault_at(places, f"the mesh is tangled: {cause}", mend)
+
+
+def check_cells(mesh: Mesh) -> None:
+    """An edge has at most one cell on each side."""
+    keys = edge_keys(mesh.sides)
+    _, first_use, uses = np.unique(keys, return_index=True, return_counts=True)
+    if uses.max() > 2:
+        places = mesh.points[mesh.sides[first_use[uses > 2]]].mean(axis=1)
+        raise fault_at(
+            places, "three or more cells share an edge", "Remove the surface that is meshed twice."
+        )
+    first, second = equal_pairs(keys)
+    folded = first[mesh.sides[first, 0] == mesh.sides[second, 0]]
+    if folded.size:
+        raise tangled(mesh.points[mesh.sides[folded]].mean(axis=1), "a cell folds over its neighbour")
+
+
+def check_outline(mesh: Mesh) -> None:
+    """Outer edges neither cross nor run along each other, and no piece lies on another."""
+    ends = mesh.points[mesh.outer_edges]
+    longer, shorter = _near_pairs(ends)
+    # The ends of the shorter edge, in a frame in which the longer runs from (0, 0) to (1, 0).
+    base = (ends[longer, 1] - ends[longer, 0])[:, None]
+    offsets = (ends[shorter] - ends[longer, :1]) / (base**2).sum(axis=-1, keepdims=True)
+    along, across = (base * offsets).sum(axis=-1), cross(base, offsets)
+    low, high = along.min(axis=1), along.max(axis=1)
+    slack = 1e-5 * np.hypot(high - low, np.ptp(across, axis=1))
+
+    overlap = np.minimum(high, 1) - np.maximum(low, 0)
+    inside = (along > 1e-3) & (along < 1 - 1e-3)
+    hanging = inside & ((np.abs(across).max(axis=1) < 10 * slack) & (overlap > 100 * slack))[:, None]
+    # Two walls that face each other across a fine gap also lie close, but with air between them.
+    hanging &= (across < slack[:, None]).all(axis=1, keepdims=True)
+    if hanging.any():
+        cause = "the mesh has a hanging node (a corner of one cell in the middle of another's side)"
+        raise fault_at(np.unique(ends[shorter][hanging], axis=0), cause, _SHARE)
+
+    spans = np.flatnonzero((across.min(axis=1) < -slack) & (across.max(axis=1) > slack))
+    fraction = across[spans, 0] / (across[spans, 0] - across[spans, 1])
+    meeting = along[spans, 0] + fraction * (along[spans, 1] - along[spans, 0])
+    crossing = (meeting > slack[spans]) & (meeting < 1 - slack[spans])
+    if crossing.any():
+        places = ends[longer[spans], 0] + meeting[:, None] * base[spans, 0]
+        raise fault_at(places[crossing], "parts of the mesh overlap: its outline crosses itself", _SHARE)
+    _check_pieces_apart(mesh, ends)
+
+
+def _near_pairs(ends: Floats) -> tuple[Ints, Ints]:
+    """Pairs of edges near enough to touch, the longer first."""
+    from scipy.spatial import KDTree
+
+    middles, lengths = ends.mean(axis=1), np.linalg.norm(ends[:, 1] - ends[:, 0], axis=1)
+    near = KDTree(middles).query_ball_point(middles, lengths)
+    first, second = np.repeat(np.arange(len(ends)), list(map(len, near))), np.concatenate(near)
+    chosen = (first != second) & (lengths[first] >= lengths[second])
+    return first[chosen], second[chosen]
+
+
+def _check_pieces_apart(mesh: Mesh, ends: Floats) -> None:
+    """The outline winds once round a point of the mesh, and twice where two pieces cover it."""
+    _, cells, sizes = np.unique(cell_pieces(mesh), return_index=True, return_counts=True)
+    for centre in mesh.cell_centres[cells[np.argsort(-sizes)[:200]]]:
+        start, end = ends[:, 0] - centre, ends[:, 1] - centre
+        if np.arctan2(cross(start, end), (start * end).sum(axis=1)).sum() > 3 * np.pi:
+            mend = "Cut the inner surface out of the outer one, as a hole, and mesh again."
+            raise fault_at(centre[None], "parts of the mesh overlap: one surface lies on another", mend)

@@ -1,0 +1,161 @@
+"""Reads a mesh file into a sound ``Mesh``, or says why it cannot."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from os import PathLike
+from pathlib import Path
+
+import numpy as np
+
+from leakcfd.arrays import Floats, Ints
+from leakcfd.errors import InputError
+from leakcfd.mesh import faults, repair
+from leakcfd.mesh.family import Curves
+from leakcfd.mesh.formats import detect
+from leakcfd.mesh.formats.raw import LINE, POINT, TRIANGLE, Block, RawMesh, check_size, damaged
+from leakcfd.mesh.mesh import Mesh, cell_edges, cross, edge_keys, no_cells
+from leakcfd.mesh.pieces import among, distinct_edges, filled, keep_cells
+
+BENT = 1e-4
+"""Bulge, as a fraction of its length, above which an edge is curved and not merely rounded."""
+
+
+@dataclass(frozen=True, eq=False)
+class MeshFile:
+    """A mesh in its file's own units.
+
+    ``mesh.boundaries`` holds every group of edges. They may overlap, leave gaps, or lie inside
+    the mesh. A group with no name goes by its number.
+    """
+
+    path: Path
+    format: str
+    mesh: Mesh
+    curves: Curves | None
+    boundary_numbers: Mapping[int, str]
+    region_numbers: Mapping[int, str]
+    notes: tuple[str, ...]
+
+
+def read_mesh(path: str | PathLike[str]) -> MeshFile:
+    path = Path(path)
+    try:
+        return _assemble(path, detect.parse(path))
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def _assemble(path: Path, raw: RawMesh) -> MeshFile:
+    blocks = [block for block in raw.blocks if len(block.nodes)]
+    faces = [block for block in blocks if block.corners >= TRIANGLE]
+    lines = [block for block in blocks if block.corners == LINE and block.label]
+    points, notes = _plane_points(raw.points, blocks)
+    cells = np.concatenate([block.nodes[:, [0, 1, 2, block.corners - 1]] for block in faces])
+    merged = repair.merge_points(
+        points, cells, np.concatenate([no_cells(2), *(b.nodes[:, :2] for b in lines)])
+    )
+    if joined := len(np.unique(cells[merged[cells] != cells])):
+        notes.append(f"{joined:,} points of the mesh coincided with others and were merged.")
+
+    mesh = _cells_and_regions(points, merged[cells], faces)
+    faults.check_cells(mesh)
+    mesh = replace(mesh, boundaries=_boundaries(mesh, blocks, merged))
+    curves = _curves(points, faces, merged)
+    mesh, curves = keep_cells(mesh, curves, np.ones(mesh.cell_count, dtype=bool))
+    if len(mesh.regions) < 2:  # otherwise it waits for the choice of region: a solid need not conform
+        faults.check_outline(mesh)
+    if lost := sorted({block.label.name for block in lines if block.label} - set(mesh.boundaries)):
+        notes.append(f"The groups {', '.join(map(repr, lost))} lie on no cell's side and were left out.")
+    return MeshFile(path, raw.format, mesh, curves, _numbers(lines), _numbers(faces), (*raw.notes, *notes))
+
+
+def _plane_points(points: Floats, blocks: list[Block]) -> tuple[Floats, list[str]]:
+    if all(block.corners < TRIANGLE for block in blocks):
+        raise InputError(
+            "the file holds no triangles or quadrilaterals. Mesh the surface (gmsh -2). "
+            'Once any group is defined Gmsh saves only groups, so add one: Physical Surface("air") = {1};'
+        )
+    nodes = np.concatenate([block.nodes.ravel() for block in blocks])
+    if nodes.min() < 0 or nodes.max() >= len(points):
+        raise damaged(
+            f"an element uses node {nodes.min() if nodes.min() < 0 else nodes.max()} of {len(points)}"
+        )
+    if not np.isfinite(points[nodes]).all():
+        raise damaged(
+            f"the coordinates in row {nodes[~np.isfinite(points[nodes]).all(axis=1)][0] + 1} are not numbers"
+        )
+    used = np.unique(np.concatenate([block.nodes.ravel() for block in blocks if block.corners >= TRIANGLE]))
+    return repair.flatten(points, used)
+
+
+def _cells_and_regions(points: Floats, cells: Ints, faces: list[Block]) -> Mesh:
+    copies = repair.first_copies(cells)
+    distinct = np.unique(copies)
+    check_size(cells=len(distinct))
+    triangles, quads, origin = repair.convex_cells(points, cells[distinct])
+    if not len(origin):
+        raise InputError("every cell has shrunk to a line or a point. Save the coordinates with more digits.")
+    members = defaultdict(list)
+    for block, rows in zip(
+        faces, np.split(copies, np.cumsum([len(b.nodes) for b in faces])[:-1]), strict=True
+    ):
+        if block.label:
+            members[block.label.name].append(rows)
+    regions = {
+        name: np.flatnonzero(np.isin(distinct[origin], np.concatenate(rows)))
+        for name, rows in members.items()
+    }
+    return Mesh(points, triangles, quads, regions=filled(regions))
+
+
+def _gather(blocks: list[Block], corners: int, merged: Ints) -> dict[str, Ints]:
+    groups = defaultdict(list)
+    for block in blocks:
+        if block.corners == corners and block.label:
+            groups[block.label.name].append(merged[block.nodes[:, :corners]])
+    return {name: np.concatenate(nodes) for name, nodes in groups.items()}
+
+
+def _boundaries(mesh: Mesh, blocks: list[Block], merged: Ints) -> dict[str, Ints]:
+    edges, outer = distinct_edges(mesh), mesh.outer_edges
+    groups = {name: edges[among(edges, lines)] for name, lines in _gather(blocks, LINE, merged).items()}
+    inner_points = np.setdiff1d(edges, outer)
+    for name, nodes in _gather(blocks, POINT, merged).items():
+        fills_region = name in mesh.regions and np.isin(nodes, inner_points).any()
+        if name not in groups and not fills_region:
+            groups[name] = outer[np.isin(outer, nodes).all(axis=1)]
+    return filled(groups)
+
+
+def _numbers(blocks: list[Block]) -> dict[int, str]:
+    labels = (block.label for block in blocks if block.label)
+    return {label.number: label.name for label in labels if label.number is not None}
+
+
+def _curves(points: Floats, faces: list[Block], merged: Ints) -> Curves | None:
+    """The polynomials through the side nodes of second- and higher-order cells."""
+    order = max(block.order for block in faces)
+    if order == 1:
+        return None
+    faces = [block for block in faces if block.order == order]
+    edges = merged[np.concatenate([cell_edges(b.nodes[:, : b.corners]).reshape(-1, 2) for b in faces])]
+    nodes = np.concatenate([b.nodes[:, b.corners : b.corners * order].reshape(-1, order - 1) for b in faces])
+    once = np.unique(edge_keys(edges), return_index=True)[1]
+    edges, nodes = edges[once], nodes[once]
+
+    stations = np.arange(1, order) / order
+    start = points[edges[:, :1]]
+    chord = points[edges[:, 1:]] - start
+    offsets = points[nodes] - start - stations[:, None] * chord
+    bent = (np.abs(cross(chord, offsets)) > BENT * (chord**2).sum(axis=-1)).any(axis=1)
+    if not bent.any():
+        return None
+
+    def basis(t: Floats) -> Floats:
+        return (1 - t[..., None]) * t[..., None] ** np.arange(1, order)
+
+    coefficients = np.linalg.inv(basis(stations)) @ offsets[bent]
+    return Curves(
+        edges[bent], lambda which, t: (basis(np.asarray(t))[..., None] * coefficients[which]).sum(axis=-2)
+    )
