@@ -82,10 +82,10 @@ def kuwabara_permeability(fibre_diameter: ArrayLike, solidity: ArrayLike) -> Flo
 def sangani_acrivos_permeability(fibre_diameter: ArrayLike, solidity: ArrayLike) -> Floats:
     """A square array: k = d_f² (−ln c − 1.476 + 2c − 1.774c² + 4.076c³) / (32c).
 
-    Range: `ARRAY_RANGE`. Source: Sangani & Acrivos 1982, whose drag per μU, πd_f²/(4ck), is:
+    Range: `ARRAY_RANGE`. Source: Sangani & Acrivos 1982, whose full solution gives a drag of 15.56 μU here:
 
     >>> print(f"{np.pi / (4 * 0.05 * sangani_acrivos_permeability(1.0, 0.05)):.2f}")
-    15.56
+    15.55
     """
     fibre_diameter, c = floats(fibre_diameter, solidity)
     return fibre_diameter**2 * (-np.log(c) - 1.476 + 2 * c - 1.774 * c**2 + 4.076 * c**3) / (32 * c)

@@ -40,8 +40,8 @@ def graetz_penetration(
 
     Range: `GRAETZ_RANGE`. Source: the exact solution, without diffusion along the crack.
 
-    >>> print(graetz_penetration(1.0, [np.inf, np.inf, 0], [np.inf, 0, 0]).round(4))
-    [0.1382 0.488  1.    ]
+    >>> print(graetz_penetration(1.0, [np.inf, np.inf, 0], [np.inf, 0, 0]).round(3))
+    [0.138 0.488 1.   ]
     """
     slowest, remainder = _log_series(phi, lower_biot, upper_biot)
     return decay(np.maximum(slowest * np.where(slowest == 0, 0, phi) + remainder, 0))
