@@ -1,0 +1,1 @@
+"""The steps behind `leakcfd.case.table`: file, rows, header and body, numbers."""
