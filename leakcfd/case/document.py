@@ -162,12 +162,12 @@ def _explain(error: Mapping[str, Any], data: Mapping[str, Any]) -> str:
     return f"{key}: {cause}" if key else cause
 
 
-def _dotted_key(location: tuple[int | str, ...], data: Any, missing: bool) -> str:
+def _dotted_key(location: tuple[Any, ...], data: Any, missing: bool) -> str:
     """The key as the user would write it, without the names that pydantic gives to a union's arms."""
     parts = []
     for part in location:
         try:
-            data = data[part] if isinstance(data, Mapping | list | tuple) else {}[part]
+            data = data[part]
         except (LookupError, TypeError):
             if not (missing and part == location[-1]):
                 continue

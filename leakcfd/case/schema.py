@@ -172,6 +172,13 @@ class Case(Table):
     sweep: dict[str, Any] = Field(default_factory=dict)
     """As written: a dotted key without quotes arrives as nested tables. A single run ignores it."""
 
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_building(cls, data: Any) -> Any:
+        if isinstance(data, Mapping) and "zones" in data and "geometry" not in data:
+            raise InputError("this describes a building, not one leak. Use `leakcfd building`.")
+        return data
+
     @field_validator("geometry", mode="before")
     @classmethod
     def _read_as_its_kind(cls, table: Any, info: ValidationInfo) -> Any:

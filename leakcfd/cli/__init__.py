@@ -1,4 +1,4 @@
-"""The ``leakcfd`` command. Any module here that defines ``command`` is a subcommand."""
+"""The ``leakcfd`` command. Any module here with a click function named ``command`` is a subcommand."""
 
 import ast
 import importlib
@@ -40,7 +40,7 @@ class LazyCommands(click.Group):
 
         is_case = cmd_name.endswith(".toml")
         hint = f"To solve it: leakcfd run {cmd_name}" if is_case else suggest(cmd_name, names)
-        ctx.fail(f"No such command '{cmd_name}'. {hint}")
+        raise click.UsageError(f"No such command '{cmd_name}'. {hint}", ctx)
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         with formatter.section("Commands"):

@@ -44,7 +44,7 @@ def common_flags(function: Function) -> Function:
 
 
 def results_folder(source: Path, out: Path | None, no_files: bool, names: Iterable[str] = ()) -> Path | None:
-    """Where results go, or None with ``--no-files``. Call it first: it checks that ``names`` can be written."""
+    """Where results go, or None with ``--no-files``. Checks now that ``names`` can be written."""
     if no_files:
         return None
     folder = out or Path(f"{source.stem}-results")

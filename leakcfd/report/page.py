@@ -95,7 +95,8 @@ def figure(chart: Figure, caption: str) -> Markup:
     with styled():
         chart.savefig(picture, format="png", dpi=PIXELS_PER_INCH, pil_kwargs={"compress_level": 3})
     return Markup(
-        '<figure><img alt="{0}" width="{1}" src="data:image/png;base64,{2}"><figcaption>{0}</figcaption></figure>'
+        '<figure><img alt="{0}" width="{1}" src="data:image/png;base64,{2}">'
+        "<figcaption>{0}</figcaption></figure>"
     ).format(caption, round(96 * chart.get_figwidth()), base64.b64encode(picture.getvalue()).decode())
 
 

@@ -1,0 +1,43 @@
+"""Numbers as people read them."""
+
+import math
+
+MISSING = "–"
+MOST_DIGITS = 6
+
+
+def number(value: object, spec: str = ".4g") -> str:
+    """Any scalar of a result as a table cell."""
+    if value is None or (isinstance(value, float) and not math.isfinite(value)):
+        return MISSING
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, float):
+        return format(value, spec)
+    return f"{value:,}" if isinstance(value, int) else str(value)
+
+
+def with_bar(value: float | None, bar: float | None) -> str:
+    """``0.6830 ± 0.0012``. The bar is rounded up, so that what is printed still covers the error."""
+    if value is None or not math.isfinite(value) or bar == 0:
+        return number(value, ".5g")
+    if bar is None or not math.isfinite(bar):
+        return f"{value:.3g} ± unknown"
+    exponent = math.floor(math.log10(max(abs(value), bar)))
+    last_place = max(math.floor(math.log10(bar)) - 1, exponent - MOST_DIGITS + 1)
+    bar = max(math.ceil(bar / 10.0**last_place - 1e-9), 1) * 10.0**last_place
+    if -2 <= exponent <= 4 or exponent < -300:
+        decimals = min(max(-last_place, 0), 12)
+        return f"{value:.{decimals}f} ± {bar:.{decimals}f}"
+    scale, decimals = 10.0**exponent, exponent - last_place
+    return f"({value / scale:.{decimals}f} ± {bar / scale:.{decimals}f})e{exponent}"
+
+
+def length_unit(size: float) -> tuple[float, str]:
+    """The metres in, and the name of, the unit that suits a size."""
+    return (1.0, "m") if size >= 1 else (1e-3, "mm") if size >= 2e-4 else (1e-6, "µm")
+
+
+def length(metres: float) -> str:
+    scale, unit = length_unit(abs(metres))
+    return f"{metres / scale:.4g} {unit}"

@@ -1,0 +1,179 @@
+"""How to lay a leak on a page so that its inside can be seen.
+
+A thin leak is stretched. If it has bends, the bands of x and y that hold its legs are magnified too;
+if it wanders, its centre line is straightened.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from leakcfd.arrays import Bools, Floats, Ints
+from leakcfd.mesh.mesh import Mesh, signed_areas
+
+WIDEST, TALLEST = 6.0, 0.4
+"""The proportions, width to height, between which a leak is drawn to scale."""
+SPARSE = 0.2
+"""A leak that fills less of its bounding box than this needs more than a stretch."""
+MAGNIFIED_SHARE = 0.45
+BINS = 20_000
+
+Scale = tuple[Callable[[Floats], Floats], Callable[[Floats], Floats]]
+
+
+@dataclass(frozen=True, eq=False)
+class Outline:
+    """A mesh as triangles, told apart into the leak and the outdoor air before it."""
+
+    mesh: Mesh
+
+    @cached_property
+    def triangles(self) -> Ints:
+        quads = self.mesh.quads
+        return np.concatenate([self.mesh.triangles, quads[:, [0, 1, 2]], quads[:, [0, 2, 3]]])
+
+    @cached_property
+    def outdoors(self) -> Bools:
+        """By triangle."""
+        cells = np.zeros(self.mesh.cell_count, bool)
+        cells[self.mesh.regions.get("plenum", [])] = True
+        return np.concatenate([cells, cells[len(self.mesh.triangles) :]])
+
+    @cached_property
+    def in_leak(self) -> Bools:
+        """By point."""
+        return self._points_of(~self.outdoors)
+
+    @cached_property
+    def mouth(self) -> Floats:
+        """The points at which outdoor air meets the leak."""
+        return self.mesh.points[self.in_leak & self._points_of(self.outdoors)]
+
+    @cached_property
+    def area(self) -> float:
+        return float(signed_areas(self.mesh.points, self.triangles[~self.outdoors]).sum())
+
+    @cached_property
+    def gap(self) -> float:
+        """The typical width of the passages: twice the area over the perimeter."""
+        edges = self.mesh.outer_edges
+        return 2 * self.area / float(self.mesh.edge_lengths(edges[self.in_leak[edges].all(axis=1)]).sum())
+
+    def _points_of(self, triangles: Bools) -> Bools:
+        found = np.zeros(len(self.mesh.points), bool)
+        found[self.triangles[triangles]] = True
+        return found
+
+
+@dataclass(frozen=True, eq=False)
+class View:
+    points: Floats
+    low: Floats
+    high: Floats
+    aspect: float
+    """Width ÷ height on the page."""
+    scales: tuple[Scale, Scale] | None = None
+    straightened: bool = False
+
+    @property
+    def stretch(self) -> float:
+        """How many times longer a step in y is drawn than one in x."""
+        width, height = self.high - self.low
+        return float(width / height / self.aspect)
+
+    @property
+    def to_scale(self) -> bool:
+        return not self.scales and not self.straightened and abs(self.stretch - 1) < 1e-6
+
+    @property
+    def note(self) -> str:
+        if self.scales:
+            return "Not to scale: the gap is magnified in each leg, so the axes are uneven."
+        if self.to_scale:
+            return "Drawn to scale."
+        axis, times = ("y", self.stretch) if self.stretch > 1 else ("x", 1 / self.stretch)
+        straightened = "the centre line is straightened and " if self.straightened else ""
+        return f"Not to scale: {straightened}{axis} is stretched {float(f'{times:.2g}'):g} times."
+
+
+def whole_view(outline: Outline) -> View:
+    """The whole leak, with a little of the outdoor air."""
+    points, leak = outline.mesh.points, outline.triangles[~outline.outdoors]
+    fill = outline.area / np.ptp(points[outline.in_leak], axis=0).prod()
+    if fill >= SPARSE:
+        return _stretched(outline, points)
+    areas = signed_areas(points, leak)
+    scales = _magnifier(points[leak, 0], areas), _magnifier(points[leak, 1], areas)
+    page = np.column_stack([scale[0](values) for scale, values in zip(scales, points.T, strict=True)])
+    magnified_fill = np.abs(signed_areas(page, leak)).sum()
+    straight = points - np.outer(_centre_line(points[leak], areas)(points[:, 0]), [0, 1])
+    straight_fill = outline.area / np.ptp(straight[outline.in_leak], axis=0).prod()
+    if straight_fill > max(magnified_fill, 1.5 * fill):
+        return _stretched(outline, straight, straightened=True)
+    if magnified_fill < 1.5 * fill:
+        return _stretched(outline, points)
+    low, high = (_unscaled(scales, corner) for corner in _frame(outline, page))
+    width, height = np.ptp(points[outline.in_leak], axis=0)
+    return View(points, low, high, float(np.clip(width / height, 1.2, 2.5)), scales)
+
+
+def close_view(outline: Outline, centre: Floats, half_width: float) -> View:
+    half = half_width * np.array([1, 0.7])
+    return View(outline.mesh.points, centre - half, centre + half, 1 / 0.7)
+
+
+def _stretched(outline: Outline, points: Floats, straightened: bool = False) -> View:
+    low, high = _frame(outline, points)
+    width, height = high - low
+    aspect = width / height
+    if not TALLEST / 1.3 < aspect < WIDEST * 1.3:
+        aspect = np.clip(aspect, TALLEST, WIDEST)
+    return View(points, low, high, float(aspect), straightened=straightened)
+
+
+def _frame(outline: Outline, points: Floats) -> tuple[Floats, Floats]:
+    """The leak's bounding box, with a thin margin that is wider where it shows outdoor air."""
+    low, high = points[outline.in_leak].min(axis=0), points[outline.in_leak].max(axis=0)
+    size = high - low
+    thin, wide = size * [0.005, 0.03], size * ([0.05, 0.15] if size[0] > 2 * size[1] else 0.07)
+    return (
+        np.clip(points.min(axis=0), low - wide, low - thin),
+        np.clip(points.max(axis=0), high + thin, high + wide),
+    )
+
+
+def _unscaled(scales: tuple[Scale, Scale], page: Floats) -> Floats:
+    return np.array([inverse(value) for (_, inverse), value in zip(scales, page, strict=True)])
+
+
+def _spread(corners: Floats, weights: Floats) -> tuple[Floats, Floats]:
+    """Knots along one coordinate, and the weight below each. A triangle's is spread over its span."""
+    start, span = corners.min(), np.ptp(corners)
+    first = np.floor((corners.min(axis=1) - start) / span * BINS + 1e-6).astype(int).clip(0, BINS - 1)
+    last = np.maximum(np.ceil((corners.max(axis=1) - start) / span * BINS - 1e-6).astype(int), first + 1)
+    density = weights / (last - first)
+    steps = np.bincount(first, density, BINS + 1) - np.bincount(last, density, BINS + 1)
+    return np.linspace(start, start + span, BINS + 1), np.append(0, np.cumsum(np.cumsum(steps)[:-1]))
+
+
+def _magnifier(corners: Floats, areas: Floats) -> Scale:
+    """A map of one coordinate onto 0 to 1, with more room where more of the leak lies, and its inverse."""
+    knots, below = _spread(corners, areas)
+    page = MAGNIFIED_SHARE * below / below[-1] + (1 - MAGNIFIED_SHARE) * np.linspace(0, 1, BINS + 1)
+    # Beyond each end the scale goes on unchanged, so a mouth and its outdoor air match.
+    near = BINS // 10_000
+    ends = [0, -1], [near, -1 - near]
+    beyond = [values[ends[0]] + 1e6 * (values[ends[0]] - values[ends[1]]) for values in (knots, page)]
+    knots, page = (np.r_[far[0], values, far[1]] for far, values in zip(beyond, (knots, page), strict=True))
+    return lambda values: np.interp(values, knots, page), lambda values: np.interp(values, page, knots)
+
+
+def _centre_line(corners: Floats, areas: Floats) -> Callable[[Floats], Floats]:
+    """The mean y of the leak at each x."""
+    knots, area = _spread(corners[..., 0], areas)
+    _, moment = _spread(corners[..., 0], areas * corners[..., 1].mean(axis=1))
+    knots, area, moment = (values[:: BINS // 200] for values in (knots, area, moment))
+    middles, heights = (knots[1:] + knots[:-1]) / 2, np.diff(moment) / np.maximum(np.diff(area), 1e-300)
+    return lambda x: np.interp(x, middles, heights)
