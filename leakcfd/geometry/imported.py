@@ -7,6 +7,7 @@ import numpy as np
 
 from leakcfd.arrays import Bools, Ints
 from leakcfd.errors import InputError
+from leakcfd.geometry import plenum
 from leakcfd.geometry.domain import Domain, Slit
 from leakcfd.geometry.roles import Choice, free_name, region_cells, role_edges, wall_edges
 from leakcfd.mesh.boundary import interior_angles, reentrant_corners
@@ -18,7 +19,6 @@ from leakcfd.mesh.read import MeshFile
 
 CORNER_TURN = 30.0
 """Degrees by which a wall must turn away from the flow for its corner to be graded."""
-RESERVED_REGION = "plenum"
 
 
 def imported_domain(
@@ -47,7 +47,7 @@ def imported_domain(
 
     names = {role: free_name(role, walls) for role in roles}
     boundaries = {names[role]: edges for role, edges in roles.items()} | walls
-    own_name = {RESERVED_REGION: free_name(RESERVED_REGION, mesh.regions)}
+    own_name = {plenum.REGION: free_name(plenum.REGION, mesh.regions)}
     regions = {own_name.get(name, name): cells for name, cells in mesh.regions.items()}
     base = Mesh(mesh.points * scale, mesh.triangles, mesh.quads, boundaries, regions)
     curves = None if curves is None else _scaled(curves, scale)
@@ -95,7 +95,7 @@ def _through_cells(mesh: Mesh, inlet: Ints, outlet: Ints) -> Bools:
     keep = np.isin(pieces, np.intersect1d(fed, drained))
     if not keep.any():
         raise InputError(
-            f"the inlet is cut off from the outlet: they are on separate pieces of the mesh, which come nearest at "
+            "the inlet is cut off from the outlet: they are on separate pieces of the mesh, which part at "
             f"{_nearest_approach(mesh, np.isin(pieces, fed))}. Make the surfaces share a curve there "
             "(in Gmsh: Coherence, or BooleanFragments), and check that geometry.region leaves out no air."
         )

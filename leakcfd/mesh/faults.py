@@ -5,8 +5,10 @@ import numpy as np
 from leakcfd.arrays import Floats, Ints
 from leakcfd.errors import InputError
 from leakcfd.mesh.mesh import Mesh, cross, edge_keys
-from leakcfd.mesh.pieces import cell_pieces, equal_pairs
+from leakcfd.mesh.pieces import among, cell_pieces, equal_pairs, side_cells
 
+TOUCHING = 1e-3
+"""Distance, as a fraction of an edge, within which a point lies on it."""
 _SHARE = (
     "Make the surfaces share their common curves (in Gmsh: Coherence, or BooleanFragments) and mesh again."
 )
@@ -43,20 +45,19 @@ def check_cells(mesh: Mesh) -> None:
 
 def check_outline(mesh: Mesh) -> None:
     """Outer edges neither cross nor run along each other, and no piece lies on another."""
-    ends = mesh.points[mesh.outer_edges]
+    outer = among(mesh.sides, mesh.outer_edges)
+    ends = mesh.points[mesh.sides[outer]]
     longer, shorter = _near_pairs(ends)
     # The ends of the shorter edge, in a frame in which the longer runs from (0, 0) to (1, 0).
     base = (ends[longer, 1] - ends[longer, 0])[:, None]
-    offsets = (ends[shorter] - ends[longer, :1]) / (base**2).sum(axis=-1, keepdims=True)
-    along, across = (base * offsets).sum(axis=-1), cross(base, offsets)
-    low, high = along.min(axis=1), along.max(axis=1)
-    slack = 1e-5 * np.hypot(high - low, np.ptp(across, axis=1))
+    squared = (base**2).sum(axis=-1)
+    offsets = ends[shorter] - ends[longer, :1]
+    along, across = (base * offsets).sum(axis=-1) / squared, cross(base, offsets) / squared
+    # The two walls of a hairline crack lie close as well, but never closer than a cell is thick.
+    thickness = mesh.cell_areas[side_cells(mesh)[outer]][longer] / squared[:, 0]
+    slack = TOUCHING * np.minimum(np.hypot(np.ptp(along, axis=1), np.ptp(across, axis=1)), 10 * thickness)
 
-    overlap = np.minimum(high, 1) - np.maximum(low, 0)
-    inside = (along > 1e-3) & (along < 1 - 1e-3)
-    hanging = inside & ((np.abs(across).max(axis=1) < 10 * slack) & (overlap > 100 * slack))[:, None]
-    # Two walls that face each other across a fine gap also lie close, but with air between them.
-    hanging &= (across < slack[:, None]).all(axis=1, keepdims=True)
+    hanging = (along > TOUCHING) & (along < 1 - TOUCHING) & (np.abs(across).max(axis=1) < slack)[:, None]
     if hanging.any():
         cause = "the mesh has a hanging node (a corner of one cell in the middle of another's side)"
         raise fault_at(np.unique(ends[shorter][hanging], axis=0), cause, _SHARE)

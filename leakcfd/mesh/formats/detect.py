@@ -40,15 +40,17 @@ def _content(path: Path) -> bytes:
 
 
 def _parse(path: Path, data: bytes) -> RawMesh:
+    if b"\n" not in data and path.suffix.lower() in (".msh", ".su2", ".inp"):
+        data = data.replace(b"\r", b"\n")
     head, suffix = data[:65536].lstrip(), path.suffix.lower()
     if head.startswith(b"version https://git-lfs"):
         raise InputError("this is a Git LFS pointer, not the mesh. Fetch the mesh with `git lfs pull`.")
     if head.startswith((b"\x1f\x8b", b"PK\x03\x04")):
         raise InputError("this is a compressed archive. Unpack it and name the mesh file inside.")
     if b"$MeshFormat" in head:
-        return gmsh.parse(data) if gmsh.can_parse(data) else through_meshio.parse(path, data, "gmsh")
-    if b"\n" not in head:
-        data = data.replace(b"\r", b"\n")
+        return gmsh.parse(data)
+    if head.startswith(b"$NOD"):
+        raise gmsh.old_format("1")
     if re.match(rb"\(\d+\s", head):
         return fluent.parse(data)
     if suffix == ".su2" or re.search(rb"(?m)^NDIME\s*=", head):

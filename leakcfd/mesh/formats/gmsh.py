@@ -83,13 +83,16 @@ class _File:
         return int(count), body
 
 
-def can_parse(data: bytes) -> bool:
-    """False for the short-lived format 4.0, which is left to meshio."""
-    return _File(data).version != 4.0
+def old_format(version: str) -> InputError:
+    return InputError(
+        f"Gmsh format {version} is not read. Convert it with `gmsh FILE -save -format msh41 -o NEW.msh`."
+    )
 
 
 def parse(data: bytes) -> RawMesh:
     file = _File(data)
+    if not (2 <= file.version < 3 or 4.1 <= file.version < 5):
+        raise old_format(f"{file.version:.1f}")
     names = _names(file)
     tags, points = _nodes_4(file) if file.version >= 4 else _nodes_2(file)
     numbering = NodeNumbers(tags)

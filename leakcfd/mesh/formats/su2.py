@@ -8,7 +8,16 @@ from leakcfd.errors import InputError
 from leakcfd.mesh.formats import raw
 from leakcfd.mesh.formats.raw import LINE, QUAD, TRIANGLE, Block, Label, RawMesh
 
-_CORNERS = {3: LINE, 5: TRIANGLE, 9: QUAD}
+# VTK's element type → corners, order
+_TYPES = {
+    3: (LINE, 1),
+    5: (TRIANGLE, 1),
+    9: (QUAD, 1),
+    21: (LINE, 1),
+    22: (TRIANGLE, 2),
+    23: (QUAD, 2),
+    28: (QUAD, 2),
+}
 _KEYWORD = re.compile(rb"^[ \t]*([A-Za-z_]+)[ \t]*=(.*)$", re.MULTILINE)
 
 
@@ -53,8 +62,9 @@ def _elements(keyword: str, value: bytes, body: bytes, label: Label | None) -> l
     values = values.astype(np.int64)
     blocks = []
     for kind in np.unique(values[starts]).tolist():
-        if kind not in _CORNERS:
-            raise raw.damaged(f"{keyword} has an element of type {kind}, which is not plane")
-        nodes = raw.columns(values, starts[values[starts] == kind] + 1, _CORNERS[kind], keyword)
-        blocks.append(Block(_CORNERS[kind], nodes, label))
+        if kind not in _TYPES:
+            raise InputError(f"{keyword} has elements of type {kind}. Save triangles or quadrilaterals only.")
+        corners, order = _TYPES[kind]
+        nodes = raw.columns(values, starts[values[starts] == kind] + 1, corners * order, keyword)
+        blocks.append(Block(corners, nodes, label, order))
     return blocks

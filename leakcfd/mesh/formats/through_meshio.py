@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from leakcfd.errors import InputError
-from leakcfd.mesh.formats import raw
+from leakcfd.mesh.formats import raw, xdmf
 from leakcfd.mesh.formats.raw import LINE, POINT, QUAD, TRIANGLE, Block, Label, RawMesh
 from leakcfd.mesh.mesh import cell_edges
 
@@ -33,17 +33,25 @@ def format_of(path: Path) -> str | None:
 
 def parse(path: Path, data: bytes, file_format: str) -> RawMesh:
     _check_declared_size(path, data, file_format)
-    source = _read_quietly(path, file_format)
-    shapes = [_block(cells) for cells in source.cells]
-    blocks = [block for block in shapes if block is not None]
-    for index, block in enumerate(shapes):
+    points: list[np.ndarray] = []
+    blocks = []
+    for source in xdmf.read(path) if file_format == "xdmf" else [_read_quietly(path, file_format)]:
+        if not points or source.points is not points[-1]:
+            points.append(source.points)
+        offset = sum(map(len, points[:-1]))
+        blocks += [replace(block, nodes=block.nodes + offset) for block in _blocks(source)]
+    return RawMesh(file_format.upper(), np.concatenate(points or [np.empty((0, 2))], dtype=float), blocks)
+
+
+def _blocks(source: Any) -> Iterator[Block]:
+    array = _tag_array(source)
+    for index, block in enumerate(map(_block, source.cells)):
         if block is not None:
-            for label, chosen in _groups(source, index, min(block.corners - 1, 2)):
-                blocks.append(replace(block, nodes=block.nodes[chosen], label=label))
-            blocks += _marked_sides(source, index, block)
-    blocks += _node_sets(source)
-    name = "Gmsh 4.0" if file_format == "gmsh" else file_format.upper()
-    return RawMesh(name, np.asarray(source.points, dtype=float), blocks)
+            yield block
+            for label, chosen in _groups(source, array, index, min(block.corners - 1, 2)):
+                yield replace(block, nodes=block.nodes[chosen], label=label)
+            yield from _marked_sides(source, index, block)
+    yield from _node_sets(source)
 
 
 def _check_declared_size(path: Path, data: bytes, file_format: str) -> None:
@@ -69,6 +77,7 @@ def _read_quietly(path: Path, file_format: str) -> Any:
     """meshio prints its complaints and then exits."""
     import meshio
 
+    meshio.med._med.med_to_meshio_type.setdefault("QU9", "quad9")  # missing from its table
     printed = io.StringIO()
     with (
         contextlib.redirect_stdout(printed),
@@ -78,12 +87,6 @@ def _read_quietly(path: Path, file_format: str) -> Any:
         warnings.simplefilter("ignore")
         try:
             return meshio.read(path, file_format)
-        except FileNotFoundError as error:
-            missing = re.search(r"name = '(.*?)'", str(error))
-            name = missing[1] if missing else error.filename
-            raise InputError(
-                f"its data are in {name}, which does not exist. Copy that file there too."
-            ) from None
         except (Exception, SystemExit) as error:
             reason = printed.getvalue() if isinstance(error, SystemExit) else str(error)
             raise InputError(
@@ -133,16 +136,19 @@ def _tag_array(source: Any) -> str | None:
     return likely[0] if len(likely) == 1 else None
 
 
-def _groups(source: Any, index: int, dimension: int) -> Iterator[tuple[Label, np.ndarray]]:
+def _groups(source: Any, array: str | None, index: int, dimension: int) -> Iterator[tuple[Label, np.ndarray]]:
     for name, members in source.cell_sets.items():
         if not name.startswith("gmsh:") and members[index] is not None:
             yield Label(name), np.asarray(members[index], dtype=np.int64)
     for name, arrays in source.cell_data.items():
         if name.startswith("skfem:s:"):
             yield Label(name.removeprefix("skfem:s:")), np.ravel(arrays[index]) != 0
-    array = _tag_array(source)
-    if array is None or len(source.cell_data[array]) != len(source.cells):
+    if array is None:
         return
+    if len(source.cell_data[array]) != len(source.cells):
+        raise InputError(
+            "only some kinds of cell have groups. Put the surface in a group too, and save it again."
+        )
     tags = np.ravel(source.cell_data[array][index]).astype(np.int64)
     families = getattr(source, "cell_tags", None)
     names = {
