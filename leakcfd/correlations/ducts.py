@@ -31,6 +31,8 @@ def duct_groups(flow: ArrayLike, diameter: ArrayLike, diffusivity: ArrayLike, ai
 def turbulent_friction(reynolds: ArrayLike) -> Floats:
     """Fanning friction factor of a smooth duct, f = 0.00128 + 0.1143 Re^−0.311.
 
+    It is within 3 % of Prandtl's law from Re = 1e4 up.
+
     Range: `GNIELINSKI_RANGE`. Source: Bhatti & Shah 1987, as eq. 18 of Cano-Ruiz et al. 1992.
 
     >>> print(f"{turbulent_friction(1e5):.4f}")

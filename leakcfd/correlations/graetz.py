@@ -17,7 +17,7 @@ from leakcfd.correlations.ranges import ADVECTIVE, DEVELOPED, LAMINAR, Range
 
 GRAETZ_RANGE = Range((LAMINAR, DEVELOPED, ADVECTIVE))
 
-_DEGREE = 48  # resolves the wall layer down to φ = 1e-6
+_DEGREE = 96  # resolves the wall layer down to φ = 1e-6
 
 
 def graetz_modes(

@@ -28,6 +28,7 @@ _PAPERS_MEAN_SPEED = 360.0  # m/s: the ozone speed with which Walker & Sherman's
 _SYNONYMS = {
     "aluminum": "aluminium",
     "bricks": "brick",
+    "cedar": "cedar wood",
     "drywall": "gypsum",
     "fiber": "fibre",
     "fiberboard": "fibreboard",
@@ -37,11 +38,13 @@ _SYNONYMS = {
     "glass fibres?": "fibreglass",
     "glass wool": "fibreglass",
     "gypsum (wall)?board": "gypsum",
+    "hardwood": "hard wood",
     "mdf": "medium density fibreboard",
     "particleboard": "particle board",
     "plasterboard": "gypsum",
     "ptfe": "teflon",
     "silanized": "silanised",
+    "softwood": "soft wood",
     "timber|wooden|woodwork": "wood",
 }
 
