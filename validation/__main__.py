@@ -91,9 +91,8 @@ def _show(console: Console, title: str, checks: list[Check]) -> None:
         status = Text(check.status, _COLOURS[check.status])
         table.add_row(check.name, f"{check.measured:.6g}", check.expected, check.limit, check.source, status)
     console.print(table)
-    for check in checks:
-        if check.discrepancy:
-            console.print(f" * {check.name} (recorded as {check.recorded:g}): {check.discrepancy}")
+    for why in dict.fromkeys(check.discrepancy for check in checks if check.discrepancy):
+        console.print(f" * {'; '.join(check.name for check in checks if check.discrepancy == why)}: {why}")
     console.print()
 
 
