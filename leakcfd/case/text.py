@@ -33,25 +33,34 @@ def read_text(path: str | Path, *, max_bytes: int = 500_000_000) -> str:
 
 def decode(data: bytes, name: str) -> str:
     """Decode Unicode in any of its forms, or else the Western code page of Windows."""
-    for encoding in _likely_encodings(data):
-        try:
-            text = data.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-        if "\0" not in text:
-            # Ctrl-Z is the end-of-file mark that old Windows tools append.
-            return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
-    raise InputError(f"{name}: this is not a text file, or its encoding is unknown. Save it as UTF-8 text.")
+    encoding = _likely_encoding(data)
+    try:
+        text = data.decode(encoding, "leakcfd-cp1252" if encoding == "utf-8" else "strict")
+    except UnicodeDecodeError:
+        text = None
+    if text is None or "\0" in text:
+        raise InputError(f"{name}: this is not a text file, or its encoding is unknown. Save it as UTF-8.")
+    # Ctrl-Z is the end-of-file mark that old Windows tools append.
+    return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
 
 
-def _likely_encodings(data: bytes) -> tuple[str, ...]:
+def _as_cp1252(error: UnicodeError) -> tuple[str, int]:
+    """Byte by byte, because a file edited in two programs can hold both encodings."""
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252"), error.end
+
+
+codecs.register_error("leakcfd-cp1252", _as_cp1252)
+
+
+def _likely_encoding(data: bytes) -> str:
     for mark, encoding in BYTE_ORDER_MARKS.items():
         if data.startswith(mark):
-            return (encoding,)
+            return encoding
     # Unmarked UTF-16 shows itself by a zero in every other byte of Latin text.
     even, odd = data[0:2000:2], data[1:2000:2]
     if odd.count(0) > len(odd) / 2:
-        return ("utf-16-le",)
+        return "utf-16-le"
     if even.count(0) > len(even) / 2:
-        return ("utf-16-be",)
-    return ("utf-8", "cp1252")
+        return "utf-16-be"
+    return "utf-8"

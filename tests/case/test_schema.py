@@ -88,6 +88,20 @@ def test_a_syntax_error_names_the_line_and_the_mend(path, line, mend):
         load_case(path)
 
 
+def test_a_stray_byte_does_not_spoil_utf8(path):
+    path.write_bytes(TEXT.encode() + "# café".encode("cp1252"))
+    assert load_case(path).geometry.height == 5e-4
+
+
+def test_another_code_page_is_refused_unless_it_is_only_in_comments(path):
+    latin = TEXT.replace("à", "a")
+    path.write_bytes(f"{latin}# Трещина".encode("cp1251"))
+    assert load_case(path).geometry.height == 5e-4
+    path.write_bytes(latin.replace("Fuite", "Трещина").encode("cp1251"))
+    with pytest.raises(InputError, match="Save the file as UTF-8"):
+        load_case(path)
+
+
 def test_binary_files_folders_and_missing_files_are_refused(path):
     path.write_bytes(bytes(range(256)))
     for source, message in (
