@@ -1,0 +1,87 @@
+"""``kind = "rough"``: a generated crack (see docs/irregular-cracks.md)."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from leakcfd.case.kinds.base import HEIGHT_RANGE, LENGTH_RANGE, Geometry, size_cautions
+from leakcfd.case.units import Count, Length, Number
+from leakcfd.errors import InputError
+from leakcfd.geometry.domain import Domain
+
+if TYPE_CHECKING:
+    from leakcfd.geometry.irregular.traces import Traces
+
+DEFAULT_WAVES, MAX_WAVES = 200, 2000
+MIN_ASPECT, MAX_ASPECT = 0.5, 20_000
+
+PositiveLength = Annotated[Length, Field(gt=0)]
+
+
+class RoughGeometry(Geometry):
+    kind: Literal["rough"] = "rough"
+    height: PositiveLength
+    length: PositiveLength
+    roughness: Length = Field(0.0, ge=0)
+    hurst: Number = Field(0.8, gt=0, le=1)
+    shortest_wavelength: PositiveLength | None = None
+    shear: Length = 0.0
+    mated: bool = True
+    seed: Count = Field(0, ge=0)
+    exit_height: PositiveLength | None = None
+    amplitude: Length = Field(0.0, ge=0)
+    wavelength: PositiveLength | None = None
+
+    wall_names = ("lower", "upper")
+
+    @model_validator(mode="after")
+    def _check_proportions(self) -> Self:
+        if not MIN_ASPECT <= self.length / self.height <= MAX_ASPECT:
+            raise InputError(
+                f"a crack {self.height:g} m high and {self.length:g} m long is past the limit: the length "
+                f"must be {MIN_ASPECT:g} to {MAX_ASPECT:,} heights. A bare number is in metres."
+            )
+        if self.amplitude and not self.wavelength:
+            raise InputError("'amplitude' is that of a sinusoid, so give its 'wavelength' too.")
+        for key in ("roughness", "amplitude"):
+            if getattr(self, key) > self.length:
+                raise InputError(f"'{key}' is more than the crack's length. A bare number is in metres.")
+        for key in ("shortest_wavelength", "wavelength"):
+            if (getattr(self, key) or self.length) < self.length / MAX_WAVES:
+                raise InputError(f"'{key}' must be at least 1/{MAX_WAVES} of the length.")
+        if (self.shortest_wavelength or 0) > self.length:
+            raise InputError("'shortest_wavelength' is more than the length. A bare number is in metres.")
+        return self
+
+    def traces(self) -> Traces:
+        """The two walls, whether or not they leave the crack open."""
+        from leakcfd.geometry.irregular.rough import generated_traces, self_affine_spectrum
+
+        shortest = self.shortest_wavelength or max(self.height, self.length / DEFAULT_WAVES)
+        modes = max(int(self.length / shortest + 1e-9), 1) if self.roughness else 1
+        lower, upper = (
+            self_affine_spectrum(modes, self.roughness, self.hurst, self.seed, face)
+            for face in (0, 0 if self.mated else 1)
+        )
+        heights = self.height, self.exit_height or self.height
+        sinusoid = (self.amplitude, self.wavelength) if self.wavelength else None
+        return generated_traces(self.length, heights, (lower, upper), sinusoid, self.shear)
+
+    def domain(self, reverse: bool = False) -> Domain:
+        from leakcfd.geometry.irregular.channel import channel_domain
+
+        traces = self.traces()
+        other_seed = ", or try another seed" if self.roughness else ""
+        traces.require_open(f"Raise geometry.height, lower the roughness or the shear{other_seed}.")
+        return channel_domain(traces, faceted=False, reverse=reverse)
+
+    def cautions(self) -> list[str]:
+        found = [
+            *size_cautions("height", self.height, HEIGHT_RANGE),
+            *size_cautions("length", self.length, LENGTH_RANGE),
+        ]
+        if not (self.roughness or self.amplitude or self.exit_height):
+            found.append("geometry has no roughness, amplitude or exit_height, so this crack is smooth.")
+        return found

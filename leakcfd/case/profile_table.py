@@ -1,0 +1,166 @@
+"""Wall traces and outlines from a user's table."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from leakcfd.arrays import Floats, Ints
+from leakcfd.case.table import Column, DataTable
+from leakcfd.case.tabular.cells import Kind
+from leakcfd.errors import InputError
+from leakcfd.geometry.irregular.polyline import Polyline
+from leakcfd.geometry.irregular.traces import trace
+
+HEADINGS = {
+    "x": ("x", "distance", "position", "length"),
+    "lower": ("lower", "bottom"),
+    "upper": ("upper", "top"),
+    "y": ("y", "z", "height", "elevation", "face", "lower"),
+    "name": ("name", "wall", "boundary"),
+    "loop": ("loop", "ring"),
+}
+POSITIONS = {"x": 0, "lower": 1, "upper": 2, "y": 1}
+
+
+@dataclass(frozen=True)
+class ProfileTable:
+    table: DataTable
+    units: str | None
+    chosen: Mapping[str, str | int]
+    """Headings, or column numbers from 1, that the case file gives for the keys of ``HEADINGS``."""
+
+    def two_walls(self) -> list[Polyline]:
+        headless_pair = not self.table.has_header and len(self.table.columns) < 3
+        if headless_pair or (self.table.has_header and not (self._find("lower") and self._find("upper"))):
+            raise InputError(
+                f"{self.table.path} needs columns x, lower and upper; {self.table.describe_columns()}. Name "
+                "them in geometry.columns; or, for one traced face, give geometry.height; or, for a closed "
+                "outline, set geometry.outline = true."
+            )
+        return self._traces("lower", "upper")
+
+    def one_face(self) -> list[Polyline]:
+        if "y" not in self.chosen and self._find("lower") and self._find("upper"):
+            raise InputError(
+                f"{self.table.path} has both walls, so geometry.height is not needed. Remove it, or use one "
+                'wall as the face with geometry.columns = { y = "lower" }.'
+            )
+        return self._traces("y")
+
+    def rings(self) -> list[tuple[Floats, np.ndarray]]:
+        """The points of each loop, with the name (or "") of the segment that starts at each."""
+        points = np.column_stack([self._metres(self._column(role)) for role in ("x", "y")])
+        names, loops = (
+            np.array(column.cells if (column := self._find(role)) else [""] * len(points))
+            for role in ("name", "loop")
+        )
+        lowered = np.char.lower(names)
+        names = np.where(np.isin(lowered, ("inlet", "outlet", "lower", "upper")), lowered, names)
+        rings = []
+        for group in np.split(np.arange(len(points)), np.flatnonzero(loops[1:] != loops[:-1]) + 1):
+            for rows in _closed_runs(points, group):
+                if len(np.unique(points[rows], axis=0)) < 3:
+                    raise InputError(
+                        f"{self.table.path}, line {self.table.lines[rows[0]]}: the loop that starts here has "
+                        "fewer than three different points."
+                    )
+                rings.append((points[rows], names[rows]))
+        return rings
+
+    def named_units(self) -> set[str]:
+        return {c.unit for role in POSITIONS if (c := self._find(role, strict=False)) and c.unit}
+
+    def _traces(self, *roles: str) -> list[Polyline]:
+        along = self._column("x")
+        x = self._metres(along)
+        order = self._order(along, x)
+        walls = []
+        for column in map(self._column, roles):
+            y = self._metres(column, missing=True)
+            rows = order[np.isfinite(y[order])]
+            if len(np.unique(x[rows])) < 2:
+                raise InputError(
+                    f"{self.table.path}: {column.label} needs values at two or more different x."
+                )
+            if skipped := len(order) - len(rows):
+                self.table.notes.append(
+                    f"{self.table.path.name}: {column.label} is empty in {skipped} of {len(order)} rows; the "
+                    "points on either side were joined."
+                )
+            walls.append(trace(x[rows], y[rows]))
+        return walls
+
+    def _order(self, column: Column, x: Floats) -> Ints:
+        """Rows by rising x. Jitter and shuffled rows are sorted; a wall that doubles back is refused."""
+        rows = np.arange(len(x))[:: 1 if x[-1] >= x[0] else -1]
+        behind = np.maximum.accumulate(x[rows]) - x[rows]
+        if not behind.any():
+            return rows
+        many = len(x) >= 30
+        jitter = many and behind.max() <= min(2 / len(x), 2e-3) * np.ptp(x)
+        shuffled = many and np.mean(np.diff(x[rows]) < 0) > 0.35 and behind.max() > np.ptp(x) / 2
+        if not (jitter or (shuffled and np.median(np.abs(np.diff(x))) > np.ptp(x) / 10)):
+            raise column.error(
+                int(rows[np.argmax(behind > 0)]),
+                "turns back along x. Sort the rows by x or, if the wall overhangs, give the crack as a "
+                "closed outline (geometry.outline = true).",
+            )
+        self.table.notes.append(f"{self.table.path.name}: the rows were not in order of x, and were sorted.")
+        return rows[np.argsort(x[rows], kind="stable")]
+
+    def _metres(self, column: Column, missing: bool = False) -> Floats:
+        """A column with no unit of its own takes geometry.units, or else the one unit of the others."""
+        marked = self.named_units()
+        inherited = marked.pop() if len(marked) == 1 and not column.unit else None
+        return column.si("m", assume=self.units or inherited, missing=missing)
+
+    def _column(self, role: str) -> Column:
+        if found := self._find(role):
+            return found
+        numeric = [column for column in self.table.columns if column.kind is Kind.NUMBER]
+        if not self.table.has_header and POSITIONS[role] < len(numeric):
+            return numeric[POSITIONS[role]]
+        raise InputError(
+            f"{self.table.path} has no column for {role}; {self.table.describe_columns()}. Choose one with "
+            f'geometry.columns = {{ {role} = "its heading" }}, or by its number.'
+        )
+
+    def _find(self, role: str, strict: bool = True) -> Column | None:
+        """The column called by the role's name, or else with it as a word, as in ``X_Coordinate``."""
+        columns, choice = self.table.columns, self.chosen.get(role)
+        if isinstance(choice, str):
+            return self.table.column(choice)
+        if choice is not None:
+            if not 1 <= choice <= len(columns):
+                raise InputError(f"geometry.columns.{role} must be from 1 to {len(columns)}, not {choice}.")
+            return columns[choice - 1]
+        names = HEADINGS[role]
+        if role == "y" and (both := [c for name in ("y", "z") for c in _with_word(columns, name)])[1:]:
+            found = [column for column in both if len(set(column.cells)) > 1] or both[:1]
+        else:
+            exact = self.table.find(*names)
+            found = [exact] if exact else next(filter(None, (_with_word(columns, n) for n in names)), [])
+        if len(found) > 1 and strict:
+            raise InputError(
+                f"{self.table.path}: {found[0].label} and {found[1].label} could each be {role}. Choose with "
+                f'geometry.columns = {{ {role} = "{found[0].name}" }}.'
+            )
+        return found[0] if len(found) == 1 else None
+
+
+def _with_word(columns: list[Column], word: str) -> list[Column]:
+    return [column for column in columns if word in re.findall(r"[^\W_\d]+", column.name.lower())]
+
+
+def _closed_runs(points: Floats, rows: Ints) -> list[Ints]:
+    """Split ``rows`` wherever they come back to the point at which they started."""
+    runs = []
+    while len(rows):
+        at_start = (points[rows] == points[rows[0]]).all(axis=1)
+        returns = np.flatnonzero(at_start[1:] & ~at_start[:-1]) + 1
+        end = returns[0] if len(returns) else len(rows)
+        runs.append(rows[:end])
+        rows = rows[end:][np.cumsum(~at_start[end:]) > 0]
+    return runs

@@ -1,0 +1,1 @@
+"""Cracks whose walls are traced, generated or photographed."""

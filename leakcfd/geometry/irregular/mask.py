@@ -1,0 +1,194 @@
+"""Trace the outline of the air in a picture, to a fraction of a pixel.
+
+Work here is in pixels, with x to the right and y up from the picture's lower left corner.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.ndimage import minimum_filter1d
+from scipy.spatial import KDTree
+
+from leakcfd.arrays import Floats
+from leakcfd.errors import InputError
+from leakcfd.geometry.errors import ClosedCrackError
+from leakcfd.geometry.irregular.outline import Loop, Outline, name_walls, signed_area
+from leakcfd.geometry.irregular.polyline import Polyline, norm
+from leakcfd.geometry.irregular.shape import FRAME, INLET, OUTLET
+from leakcfd.geometry.irregular.smoothing import blur
+
+EDGES = ("left", "top", "right", "bottom")
+STAIR_SIGMA = 2.5
+"""The width of the filter that takes out the staircase."""
+MAX_SHIFT = 0.7
+"""No wall is moved by more than half a pixel's diagonal."""
+SPACING = 0.5
+
+
+@dataclass(frozen=True, eq=False)
+class Patch:
+    """A connected body of air: its outer ring, named by the picture's edges, and its holes."""
+
+    outer: Loop
+    holes: list[Floats]
+
+    @property
+    def edges(self) -> list[str]:
+        return [edge for edge in EDGES if edge in self.outer.names]
+
+    @property
+    def area(self) -> float:
+        return signed_area(self.outer.points)
+
+
+@dataclass(frozen=True, eq=False)
+class Mask:
+    name: str
+    openness: Floats
+    pixel_size: float
+
+    def outline(self, inlet: str | None, outlet: str | None, speck: float) -> tuple[Outline, list[str]]:
+        """The air that joins the two edges, in metres. Islands under ``speck`` pixels across are dropped."""
+        patches = self._patches()
+        notes = []
+        if inlet is None or outlet is None:
+            inlet, outlet = self._choose_edges(patches, inlet, outlet)
+            notes.append(
+                f"Air was taken to enter at the picture's {inlet} edge and leave at its {outlet} edge."
+            )
+        through = [patch for patch in patches if {inlet, outlet} <= set(patch.edges)]
+        if not through:
+            raise self._no_path(patches, inlet, outlet)
+
+        regions, specks = [], 0
+        for patch in through:
+            holes = [hole for hole in patch.holes if abs(signed_area(hole)) >= np.pi / 4 * speck**2]
+            specks += len(patch.holes) - len(holes)
+            islands = [Loop.through(hole, name_walls(np.full(len(hole), ""))) for hole in holes]
+            regions.append((self._with_openings(patch.outer, inlet, outlet), *islands))
+        if dropped := len(patches) - len(through):
+            notes.append(f"Patches of air that do not join the inlet to the outlet were dropped: {dropped}.")
+        if specks:
+            notes.append(
+                f"Solid specks under {speck:.3g} pixels across were dropped from the crack: {specks}."
+            )
+        if sides := sorted({edge for patch in through for edge in patch.edges} - {inlet, outlet}):
+            notes.append(
+                f"The crack also reaches the picture's {' and '.join(sides)} edge, where it is taken to be "
+                "closed and inert."
+            )
+        outline = _without_stairs(Outline(tuple(regions)))
+        return outline.with_loops([Loop(a.points * self.pixel_size, a.names) for a in outline.loops]), notes
+
+    def _patches(self) -> list[Patch]:
+        """Largest first."""
+        from contourpy import FillType, contour_generator
+
+        rows, columns = self.openness.shape
+        x, y = (np.concatenate([[0], np.arange(count) + 0.5, [count]]) for count in (columns, rows))
+        padded = np.pad(self.openness[::-1], 1, mode="edge")
+        found = contour_generator(x, y, padded, fill_type=FillType.OuterOffset).filled(0, 2)
+        patches = []
+        for points, offsets in zip(*found, strict=True):
+            outer, *holes = np.split(np.asarray(points), np.asarray(offsets)[1:-1])
+            middle = (outer[:-1] + outer[1:]) / 2
+            on_edge = np.abs(middle[:, [0, 1, 0, 1]] - [0, rows, columns, 0]) < 1e-9
+            patches.append(Patch(Loop(outer[:-1], np.select(list(on_edge.T), EDGES, "")), holes))
+        return sorted(patches, key=lambda patch: -patch.area)
+
+    def _choose_edges(
+        self, patches: Sequence[Patch], inlet: str | None, outlet: str | None
+    ) -> tuple[str, str]:
+        given = inlet or outlet
+        reaching = (p.edges for p in patches if len(p.edges) > 1 and (given is None or given in p.edges))
+        edges = next(reaching, None)
+        if edges is None:
+            raise self._no_path(patches, inlet, outlet)
+        if len(edges) > 2:
+            raise InputError(
+                f"the crack in {self.name} reaches the picture's {', '.join(edges)} edges. Say which are "
+                "geometry.inlet and geometry.outlet."
+            )
+        first, second = edges
+        return (second, first) if inlet == second or outlet == first else (first, second)
+
+    def _with_openings(self, ring: Loop, inlet: str, outlet: str) -> Loop:
+        edge = ring.names
+        names = np.select([edge == inlet, edge == outlet, edge != ""], [INLET, OUTLET, FRAME], "")
+        is_open = np.isin(names, (INLET, OUTLET))
+        if (meet := is_open & np.roll(is_open, 1) & (names != np.roll(names, 1))).any():
+            raise InputError(
+                f"in {self.name} the air covers the corner between the {inlet} and {outlet} edges, at "
+                f"{self._pixel(ring.points[meet][0])}, so the inlet touches the outlet. Check those two "
+                'keys, and whether geometry.crack is "dark" or "light".'
+            )
+        return Loop.through(ring.points, name_walls(names))
+
+    def _no_path(self, patches: Sequence[Patch], inlet: str | None, outlet: str | None) -> ClosedCrackError:
+        """Say where the crack stops."""
+        wanted = f" from the {inlet} edge to the {outlet} edge" if inlet and outlet else ""
+        crack = patches[0]
+        entering, leaving = ([p.outer.points for p in patches if e in p.edges] for e in (inlet, outlet))
+        if entering and leaving:
+            near, far = np.vstack(entering), np.vstack(leaving)
+            distance, partner = KDTree(far).query(near)
+            point = near[distance.argmin()]
+            beyond = far[partner[distance.argmin()]]
+            fault = f"it is broken between {self._pixel(point)} and {self._pixel(beyond)}"
+        elif crack.edges:
+            ring = crack.outer
+            point = ring.points[
+                KDTree(ring.points[ring.names == crack.edges[0]]).query(ring.points)[0].argmax()
+            ]
+            reached = f"the {' and '.join(crack.edges)} edge{'s' if len(crack.edges) > 1 else ''}"
+            fault = f"it reaches only {reached}, and ends at {self._pixel(point)}"
+        else:
+            point = crack.outer.points.mean(axis=0)
+            fault = f"it lies around {self._pixel(point)} and reaches no edge"
+        x, y = point * self.pixel_size
+        return ClosedCrackError(
+            f"the crack in {self.name} has no through path{wanted}: {fault}. Crop the picture so that the "
+            'crack crosses it, or check geometry.inlet, outlet and crack ("dark" or "light").',
+            (float(x), float(y)),
+        )
+
+    def _pixel(self, point: Floats) -> str:
+        rows, columns = self.openness.shape
+        column, row = np.clip([point[0], rows - point[1]], 0, [columns - 1, rows - 1]).astype(int)
+        return f"column {column}, row {row}"
+
+
+def _without_stairs(outline: Outline) -> Outline:
+    """Smooth each wall along its length, but never so far that it could meet another."""
+    crowded, clearance = _tight_spots(outline)
+
+    def reshape(points: Floats, closed: bool) -> Floats:
+        line = Polyline.by_arc(points)
+        arc, step = np.linspace(0, line.length, max(int(line.length / SPACING), 12) + 1, retstep=True)
+        even = line.at(arc[:-1] if closed else arc)
+        sigma = min(STAIR_SIGMA, line.length / 10) / step
+        once = blur(even, sigma, closed)
+        # Adding back the smooth part of what was taken off keeps bends from shrinking.
+        shift = once + blur(even - once, sigma, closed) - even
+        room = clearance[crowded.query(even)[1]]
+        limit = np.minimum(0.4 * minimum_filter1d(room, 9, mode="wrap" if closed else "nearest"), MAX_SHIFT)
+        moved = even + shift * (limit / np.maximum(norm(shift), limit))[:, None]
+        return np.vstack([moved, moved[:1]]) if closed else moved
+
+    return outline.with_loops([loop.reshaped(reshape) for loop in outline.loops])
+
+
+def _tight_spots(outline: Outline) -> tuple[KDTree, Floats]:
+    """The outline's points, and each one's distance to a facing wall if that is very near."""
+    loops = outline.loops
+    tree = KDTree(np.vstack([loop.points for loop in loops]))
+    ring = np.repeat(np.arange(len(loops)), [len(loop.points) for loop in loops])
+    arc = np.concatenate([loop.line.arc[:-1] for loop in loops])
+    i, j = tree.query_pairs(MAX_SHIFT / 0.4, output_type="ndarray").T
+    distance, along = norm(tree.data[i] - tree.data[j]), np.abs(arc[i] - arc[j])
+    along = np.minimum(along, np.array([loop.line.length for loop in loops])[ring[i]] - along)
+    facing = (ring[i] != ring[j]) | (along > 2 * distance + 0.5)
+    clearance = np.full(tree.n, np.inf)
+    np.minimum.at(clearance, np.concatenate([i[facing], j[facing]]), np.tile(distance[facing], 2))
+    return tree, clearance

@@ -1,0 +1,175 @@
+"""A crack as closed loops of named segments, which may overhang, branch and hold islands."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from leakcfd.arrays import Bools, Floats, Ints
+from leakcfd.geometry.errors import ClosedCrackError
+from leakcfd.geometry.irregular.polyline import Polyline, angle_between, distance_to_segment, mm, norm
+from leakcfd.geometry.irregular.shape import (
+    INLET,
+    ISLANDS,
+    LOWER,
+    NOT_WALLS,
+    OUTLET,
+    UPPER,
+    Section,
+    name_sections,
+    section_limits,
+)
+from leakcfd.mesh.mesh import cross
+
+SAME_POINT = 1e-6
+"""As a share of a loop's extent."""
+
+
+def signed_area(points: Floats) -> float:
+    relative = points - points[0]
+    return float(cross(relative, np.roll(relative, -1, axis=0)).sum() / 2)
+
+
+@dataclass(frozen=True, eq=False)
+class Loop:
+    """``names[i]`` is the segment from ``points[i]`` to the next. The air is on the left."""
+
+    points: Floats
+    names: np.ndarray
+
+    @classmethod
+    def through(cls, points: Floats, names: np.ndarray) -> "Loop":
+        """Without repeated points, and starting where the name changes, if it does."""
+        lengths = norm(np.roll(points, -1, axis=0) - points)
+        distinct = lengths > SAME_POINT * np.ptp(points, axis=0).max()
+        points, names = points[distinct], names[distinct]
+        start = int(np.argmax(names != np.roll(names, 1))) if len(names) else 0
+        return cls(np.roll(points, -start, axis=0), np.roll(names, -start))
+
+    @cached_property
+    def line(self) -> Polyline:
+        return Polyline.by_arc(np.vstack([self.points, self.points[:1]]))
+
+    @cached_property
+    def turns(self) -> Floats:
+        steps = np.diff(self.line.points, axis=0)
+        return angle_between(np.roll(steps, 1, axis=0), steps)
+
+    def names_at(self, arc: Floats) -> np.ndarray:
+        """The names of the intervals between ascending arc lengths."""
+        return self.names[np.searchsorted(self.line.arc, (arc[:-1] + arc[1:]) / 2) - 1]
+
+    def runs(self) -> Iterator[tuple[str, slice]]:
+        """Each stretch of one name, as a slice of ``line.points`` that includes both its ends."""
+        starts = [0, *(np.flatnonzero(self.names[1:] != self.names[:-1]) + 1).tolist()]
+        for start, end in zip(starts, [*starts[1:], len(self.names)], strict=True):
+            yield str(self.names[start]), slice(start, end + 1)
+
+    def reshaped(self, reshape: Callable[[Floats, bool], Floats]) -> "Loop":
+        """With each wall's points replaced by ``reshape(points, closed)``."""
+        runs = [(name, self.line.points[run]) for name, run in self.runs()]
+        parts = [(part if name in NOT_WALLS else reshape(part, len(runs) == 1))[:-1] for name, part in runs]
+        return Loop.through(np.vstack(parts), np.repeat([name for name, _ in runs], list(map(len, parts))))
+
+    def cut_at(self, limits: Floats) -> "Loop":
+        """With a point wherever a wall crosses one of the x ``limits``."""
+        x, arc = self.line.x, self.line.arc
+        crossing = (x[:-1, None] - limits) * (x[1:, None] - limits) < 0
+        segment, limit = np.nonzero(crossing & ~np.isin(self.names, NOT_WALLS)[:, None])
+        share = (limits[limit] - x[segment]) / np.diff(x)[segment]
+        cuts = np.union1d(arc, arc[segment] + share * np.diff(arc)[segment])
+        return Loop.through(self.line.at(cuts[:-1]), self.names_at(cuts))
+
+
+@dataclass(frozen=True, eq=False)
+class Outline:
+    regions: tuple[tuple[Loop, ...], ...]
+    """Each separate body of air: its outer loop, then its islands."""
+
+    @property
+    def loops(self) -> list[Loop]:
+        return [loop for region in self.regions for loop in region]
+
+    @property
+    def area(self) -> float:
+        return sum(signed_area(loop.points) for loop in self.loops)
+
+    @property
+    def wetted_length(self) -> float:
+        return sum(np.diff(loop.line.arc)[~np.isin(loop.names, NOT_WALLS)].sum() for loop in self.loops)
+
+    def with_loops(self, loops: Sequence[Loop]) -> "Outline":
+        remaining = iter(loops)
+        return Outline(tuple(tuple(next(remaining) for _ in region) for region in self.regions))
+
+    def with_sections(self, sections: Sequence[Section]) -> "Outline":
+        if not sections:
+            return self
+        loops = [loop.cut_at(section_limits(sections, -np.inf, np.inf)) for loop in self.loops]
+        middles = np.concatenate([(loop.line.x[:-1] + loop.line.x[1:]) / 2 for loop in loops])
+        names = name_sections(np.concatenate([loop.names for loop in loops]), middles, sections)
+        parts = np.split(names, np.cumsum([len(loop.names) for loop in loops])[:-1])
+        return self.with_loops([Loop.through(a.points, b) for a, b in zip(loops, parts, strict=True)])
+
+    def contact(self) -> Floats | None:
+        """A point at which walls touch or cross, if there is one."""
+        points, following = join([loop.points for loop in self.loops])
+        first, second = _crossing_pairs(points, following)
+        if not len(first):
+            return None
+        a, b, c, d = points[[first[0], following[first[0]], second[0], following[second[0]]]]
+        if abs(across := cross(b - a, d - c)) > 1e-9 * norm(b - a) * norm(d - c):
+            return a + (b - a) * cross(c - a, d - c) / across
+        return np.median([a, b, c, d], axis=0)
+
+    def require_open(self, mend: str) -> None:
+        if (point := self.contact()) is not None:
+            x, y = map(float, point)
+            raise ClosedCrackError(f"the walls touch or cross at x = {mm(x)}, y = {mm(y)}. {mend}", (x, y))
+
+
+def name_walls(names: np.ndarray) -> np.ndarray:
+    """Name the blank segments of a loop by the side of the flow that they are on."""
+    openings = np.flatnonzero(np.isin(names, (INLET, OUTLET)))
+    if not len(openings):
+        return np.where(names == "", ISLANDS, names)
+    place = np.searchsorted(openings, np.arange(len(names)))
+    before, after = names[openings[place - 1]], names[openings[place % len(openings)]]
+    side = np.where(before == after, ISLANDS, np.where(before == INLET, LOWER, UPPER))
+    return np.where(names == "", side, names)
+
+
+def join(rings: Sequence[Floats]) -> tuple[Floats, Ints]:
+    """The points of several loops in one array, and the index of the point that follows each."""
+    ends = np.cumsum([len(ring) for ring in rings])
+    following = np.arange(1, ends[-1] + 1)
+    following[ends - 1] = ends - [len(ring) for ring in rings]
+    return np.vstack(rings), following
+
+
+def crossing_segments(points: Floats, following: Ints) -> Bools:
+    return np.isin(np.arange(len(points)), _crossing_pairs(points, following))
+
+
+def _crossing_pairs(points: Floats, following: Ints) -> tuple[Ints, Ints]:
+    """Segments that meet although they are not neighbours."""
+    start, end = points, points[following]
+    middles, tolerance = (start + end) / 2, 1e-9 * np.ptp(points, axis=0).max()
+    # Two segments that meet have their middles within the longer one's length.
+    near = KDTree(middles).query_ball_point(middles, norm(end - start) + tolerance)
+    i, j = np.repeat(np.arange(len(points)), [len(found) for found in near]), np.concatenate(near)
+    apart = (i != j) & (following[i] != j) & (following[j] != i)
+    i, j = i[apart], j[apart]
+    a, b, c, d = start[i], end[i], start[j], end[j]
+    gaps = [distance_to_segment(*triple) for triple in ((a, c, d), (b, c, d), (c, a, b), (d, a, b))]
+    meet = _straddles(a, b, c, d, tolerance) & _straddles(c, d, a, b, tolerance)
+    meet |= np.min(gaps, axis=0) <= tolerance
+    return i[meet], j[meet]
+
+
+def _straddles(a: Floats, b: Floats, c: Floats, d: Floats, tolerance: float) -> Bools:
+    """Whether c and d lie clearly on opposite sides of the line ab."""
+    sides = np.array([cross(b - a, c - a), cross(b - a, d - a)]) / norm(b - a)
+    return (sides.min(axis=0) < -tolerance / 2) & (sides.max(axis=0) > tolerance / 2)

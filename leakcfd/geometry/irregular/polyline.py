@@ -1,0 +1,108 @@
+"""Points joined by straight lines: the true shape of every irregular wall."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from leakcfd.arrays import Floats, Ints
+from leakcfd.geometry.blocks import run_edges
+from leakcfd.mesh.boundary import arc_lengths
+from leakcfd.mesh.family import Curves
+from leakcfd.mesh.mesh import cross
+
+
+def mm(length: float) -> str:
+    return f"{length * 1e3:.4g} mm"
+
+
+def norm(vectors: Floats) -> Floats:
+    return np.hypot(vectors[..., 0], vectors[..., 1])
+
+
+def angle_between(a: Floats, b: Floats) -> Floats:
+    """The turn from direction ``a`` to ``b``, positive to the left."""
+    return np.arctan2(cross(a, b), (a * b).sum(axis=-1))
+
+
+def distance_to_segment(point: Floats, start: Floats, end: Floats) -> Floats:
+    along = end - start
+    fraction = np.clip(((point - start) * along).sum(axis=-1) / (along**2).sum(axis=-1), 0, 1)
+    return norm(point - start - fraction[..., None] * along)
+
+
+def subdivide(values: Floats, counts: Ints) -> Floats:
+    """``values`` with each interval cut into ``counts`` equal parts."""
+    steps = np.concatenate([[0], np.cumsum(counts)])
+    return np.interp(np.arange(steps[-1] + 1), steps, values)
+
+
+@dataclass(frozen=True, eq=False)
+class Polyline:
+    points: Floats
+    parameter: Floats
+    """Increases along the line: x for a trace, arc length for an outline."""
+
+    @classmethod
+    def by_arc(cls, points: Floats) -> "Polyline":
+        return cls(points, arc_lengths(points))
+
+    @classmethod
+    def by_x(cls, x: Floats, y: Floats) -> "Polyline":
+        return cls(np.column_stack([x, y]), x)
+
+    @property
+    def x(self) -> Floats:
+        return self.points[:, 0]
+
+    @property
+    def y(self) -> Floats:
+        return self.points[:, 1]
+
+    @cached_property
+    def arc(self) -> Floats:
+        return arc_lengths(self.points)
+
+    @property
+    def length(self) -> float:
+        return float(self.arc[-1])
+
+    @cached_property
+    def turns(self) -> Floats:
+        """The turn to the left at each point; none at the two ends."""
+        steps = np.diff(self.points, axis=0)
+        return np.pad(angle_between(steps[:-1], steps[1:]), 1)
+
+    def at(self, parameter: Floats) -> Floats:
+        return np.stack([np.interp(parameter, self.parameter, axis) for axis in self.points.T], axis=-1)
+
+    def moved(self, dx: float, dy: float) -> "Polyline":
+        """For a trace."""
+        return Polyline.by_x(self.x + dx, self.y + dy)
+
+    def between(self, start: float, end: float) -> "Polyline":
+        margin = 1e-10 * (end - start)
+        inside = self.parameter[(self.parameter > start + margin) & (self.parameter < end - margin)]
+        parameter = np.concatenate([[start], inside, [end]])
+        return Polyline(self.at(parameter), parameter)
+
+
+def curves_along(lines: Sequence[Polyline], stations: Sequence[Floats], nodes: Sequence[Ints]) -> Curves:
+    """Keep refined edges on ``lines``. Base point ``nodes[k][i]`` is ``lines[k].at(stations[k][i])``."""
+    # End to end on one parameter, so that a single interpolation serves every edge.
+    spans = np.array([np.ptp(line.parameter) for line in lines])
+    shifts = 2 * (np.cumsum(spans) - spans) - [line.parameter[0] for line in lines]
+    joined = Polyline(
+        np.concatenate([line.points for line in lines]),
+        np.concatenate([line.parameter + shift for line, shift in zip(lines, shifts, strict=True)]),
+    )
+    shifted = [along + shift for along, shift in zip(stations, shifts, strict=True)]
+    starts, ends = np.concatenate([s[:-1] for s in shifted]), np.concatenate([s[1:] for s in shifted])
+
+    def offset(which: Ints, t: Floats) -> Floats:
+        start, end = starts[which], ends[which]
+        chord = (1 - t[..., None]) * joined.at(start) + t[..., None] * joined.at(end)
+        return joined.at((1 - t) * start + t * end) - chord
+
+    return Curves(np.concatenate([run_edges(chain) for chain in nodes]), offset)

@@ -1,0 +1,133 @@
+"""A crack between two traces y(x): preparing, checking and measuring it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from leakcfd.arrays import Floats
+from leakcfd.errors import InputError
+from leakcfd.geometry.errors import ClosedCrackError
+from leakcfd.geometry.irregular.polyline import Polyline, mm
+from leakcfd.geometry.irregular.shape import Measures
+from leakcfd.geometry.irregular.smoothing import smooth_trace, smoothing_note, trial_cutoffs
+from leakcfd.geometry.irregular.stations import edges_for_detail, merged
+from leakcfd.mesh.boundary import arc_lengths
+
+TOUCHING = 1e-4
+"""Walls this close, as a share of the mean aperture, count as touching."""
+STEP_WIDTH = 1e-8
+"""The run given to a vertical step, as a share of the length, so that y stays a function of x."""
+
+
+def trace(x: Floats, y: Floats) -> Polyline:
+    """The wall through points whose x never falls. A repeated x is a vertical step."""
+    moved = np.concatenate([[True], (np.diff(x) != 0) | (np.diff(y) != 0)])
+    x, y = x[moved], y[moved]
+    ramp = STEP_WIDTH * np.ptp(x) * np.arange(len(x))
+    least = np.maximum.accumulate(x - ramp)
+    return Polyline.by_x(np.where(least > x - ramp, least + ramp, x), y)
+
+
+@dataclass(frozen=True, eq=False)
+class Traces:
+    """Two walls over the same span of x. Apertures are measured along y."""
+
+    lower: Polyline
+    upper: Polyline
+
+    @classmethod
+    def overlapping(cls, lower: Polyline, upper: Polyline) -> "Traces":
+        start, end = max(lower.x[0], upper.x[0]), min(lower.x[-1], upper.x[-1])
+        if end <= start:
+            raise InputError(
+                f"the two walls do not face each other: the lower runs from x = {mm(lower.x[0])} to "
+                f"{mm(lower.x[-1])} and the upper from {mm(upper.x[0])} to {mm(upper.x[-1])}."
+            )
+        return cls(lower.between(start, end), upper.between(start, end))
+
+    @cached_property
+    def x(self) -> Floats:
+        return merged([self.lower.x, self.upper.x])
+
+    @cached_property
+    def centre(self) -> Polyline:
+        return Polyline.by_x(self.x, (self.lower.at(self.x) + self.upper.at(self.x))[:, 1] / 2)
+
+    def aperture(self, x: Floats) -> Floats:
+        return (self.upper.at(x) - self.lower.at(x))[..., 1]
+
+    @property
+    def typical_aperture(self) -> float:
+        """Positive even if the walls cross or coincide."""
+        return float(max(np.abs(self.aperture(self.x)).mean(), 1e-9 * np.ptp(self.x)))
+
+    def require_open(self, mend: str) -> None:
+        gap = self.aperture(self.x)
+        closed = gap <= TOUCHING * self.typical_aperture
+        if not closed.any():
+            return
+        first = int(closed.argmax())
+        x = (
+            self.x[first]
+            if first == 0
+            else np.interp(0, -gap[first - 1 : first + 1], self.x[first - 1 :][:2])
+        )
+        where = f"touch at x = {mm(x)}"
+        if gap.min() < 0:
+            where = f"cross at x = {mm(x)} and overlap by {mm(-gap.min())} at x = {mm(self.x[gap.argmin()])}"
+        position = float(x), float(np.interp(x, self.lower.x, self.lower.y))
+        raise ClosedCrackError(f"the crack is closed: its walls {where}. {mend}", position)
+
+    def measures(self) -> Measures:
+        gap, run, length = self.aperture(self.x), np.diff(self.x), float(np.ptp(self.x))
+        a, b = gap[:-1], gap[1:]
+        resistance = np.sum(run * (a + b) / (2 * a**2 * b**2))  # ∫ dx / gap³, exact between straight walls
+        centre = self.centre.points
+        return Measures(
+            length=length,
+            mean_aperture=float(np.sum(run * (a + b) / 2) / length),
+            minimum_aperture=float(gap.min()),
+            cubic_law_aperture=float(np.cbrt(length / resistance)),
+            tortuosity=float(arc_lengths(centre)[-1] / arc_lengths(centre[[0, -1]])[-1]),
+            wetted_area_ratio=(self.lower.length + self.upper.length) / (2 * length),
+        )
+
+
+def cropped(walls: Sequence[Polyline], start: float, end: float) -> tuple[list[Polyline], str]:
+    low, high = max(wall.x[0] for wall in walls), min(wall.x[-1] for wall in walls)
+    if max(start, low) >= min(end, high):
+        raise InputError(
+            f"geometry.crop keeps x = {mm(start)} to {mm(end)}, but the profile runs from {mm(low)} to "
+            f"{mm(high)}. Give a range inside it; a bare number is in metres."
+        )
+    start, end = max(start, low), min(end, high)
+    note = f"The profile was cropped to x = {mm(start)} to {mm(end)}, from {mm(low)} to {mm(high)}."
+    return [wall.between(start, end) for wall in walls], note
+
+
+def detrended(walls: Sequence[Polyline]) -> tuple[list[Polyline], str]:
+    """Subtract the least-squares slope of the walls' mean line, which leaves apertures as they are."""
+    x = np.linspace(max(wall.x[0] for wall in walls), min(wall.x[-1] for wall in walls), 20_000)
+    slope = np.polyfit(x - x[0], np.mean([wall.at(x)[:, 1] for wall in walls], axis=0), 1)[0]
+    note = f"A straight trend of slope {slope:.3g} ({np.degrees(np.arctan(slope)):.3g}°) was subtracted."
+    return [Polyline.by_x(wall.x, wall.y - slope * (wall.x - x[0])) for wall in walls], note
+
+
+def smoothed(walls: Sequence[Polyline], cutoff: float | None, gap: float) -> tuple[list[Polyline], list[str]]:
+    """Filter at ``cutoff``; with none given, only if and as little as a mesh needs it."""
+    span = float(np.ptp(walls[0].x))
+    allowed = np.clip(3 * span / gap, 500, 2000)
+    result, used = list(walls), cutoff
+    if cutoff:
+        result = [smooth_trace(wall, cutoff) for wall in walls]
+    elif cutoff is None:
+        for trial in trial_cutoffs(span / len(walls[0].x), span):
+            if max(map(edges_for_detail, result)) <= allowed:
+                break
+            result, used = [smooth_trace(wall, trial) for wall in walls], trial
+    if not used:
+        return result, []
+    before, after = (sum(wall.length for wall in group) for group in (walls, result))
+    return result, [smoothing_note(used, before, after, requested=cutoff is not None)]
