@@ -12,7 +12,7 @@ from leakcfd.geometry.domain import Domain, Slit
 from leakcfd.geometry.roles import Choice, free_name, region_cells, role_edges, wall_edges
 from leakcfd.mesh.boundary import interior_angles, reentrant_corners
 from leakcfd.mesh.family import Curves, MeshFamily
-from leakcfd.mesh.faults import check_outline, position
+from leakcfd.mesh.faults import check_curves, check_outline, position
 from leakcfd.mesh.mesh import Mesh, cross
 from leakcfd.mesh.pieces import among, cell_pieces, keep_cells, side_cells
 from leakcfd.mesh.read import MeshFile
@@ -72,6 +72,8 @@ def _air_with_roles(
     if region is not None:
         mesh, curves = keep_cells(mesh, curves, region_cells(source, region))
     check_outline(mesh)
+    if curves is not None:
+        check_curves(mesh, curves)
     roles = role_edges(source, mesh, choices)
     keep = _through_cells(mesh, roles["inlet"], roles["outlet"])
     if keep.all():

@@ -4,8 +4,9 @@ import numpy as np
 
 from leakcfd.arrays import Floats, Ints
 from leakcfd.errors import InputError
+from leakcfd.mesh.family import Curves, MeshFamily
 from leakcfd.mesh.mesh import Mesh, cross, edge_keys
-from leakcfd.mesh.pieces import among, cell_pieces, equal_pairs, side_cells
+from leakcfd.mesh.pieces import among, cell_pieces, equal_pairs, keep_cells, side_cells
 
 TOUCHING = 1e-3
 """Distance, as a fraction of an edge, within which a point lies on it."""
@@ -41,6 +42,19 @@ def check_cells(mesh: Mesh) -> None:
     folded = first[mesh.sides[first, 0] == mesh.sides[second, 0]]
     if folded.size:
         raise tangled(mesh.points[mesh.sides[folded]].mean(axis=1), "a cell folds over its neighbour")
+
+
+def check_curves(mesh: Mesh, curves: Curves) -> None:
+    """No curved side bulges through its cell, which would turn refined cells inside out."""
+    curved = np.zeros(mesh.cell_count, dtype=bool)
+    curved[side_cells(mesh)[among(mesh.sides, curves.edges)]] = True
+    cells, their_curves = keep_cells(mesh, curves, curved)
+    fine = MeshFamily(cells, curves=their_curves).at(4).mesh
+    if (inverted := fine.cell_areas <= 0).any():
+        mend = "Use smaller cells there (in Gmsh, Mesh.HighOrderOptimize = 2 may do)."
+        raise fault_at(
+            fine.cell_centres[inverted][:1], "the mesh is tangled: a curved side cuts through its cell", mend
+        )
 
 
 def check_outline(mesh: Mesh) -> None:

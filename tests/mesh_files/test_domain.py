@@ -118,6 +118,12 @@ def test_refusals(geometry, keys, message):
         geometry(**keys).domain()
 
 
+def test_a_curved_side_may_not_cut_through_its_cell(geometry):
+    points = [(0, 0), (4, 0), (4, 1), (0, 1), (2, 1.5), (4, 0.5), (2, 1), (0, 0.5)]
+    with pytest.raises(InputError, match="a curved side cuts through its cell at"):
+        geometry(points, [list(range(8))], {}).domain()
+
+
 def test_only_a_rectangle_from_end_to_end_is_a_slit(geometry):
     turned = POINTS @ [[0.6, 0.8], [-0.8, 0.6]]
     slit = geometry(turned, inlet="right", outlet="left").domain().slit
