@@ -24,7 +24,7 @@ def gmsh_text(points, cells, lines=None, regions=None):
     """Format 2.2. Groups are numbered from 1, edges first; ``regions`` holds lists of cells."""
     lines, regions = lines or {}, regions or {}
     groups = [(1, *item) for item in lines.items()] + [(2, *item) for item in regions.items()]
-    kinds = {(1, 2): 1, (2, 3): 2, (2, 4): 3, (2, 6): 9, (2, 8): 16}
+    kinds = {(1, 2): 1, (2, 3): 2, (2, 4): 3, (2, 6): 9, (2, 8): 16, (2, 9): 20}
     rows = [(2, 0, cell) for cell in cells]
     rows += [(dim, tag, nodes) for tag, (dim, _, members) in enumerate(groups, 1) for nodes in members]
     text = ["$MeshFormat", "2.2 0 8", "$EndMeshFormat", "$PhysicalNames", len(groups)]

@@ -88,6 +88,17 @@ def test_refinement_follows_second_order_sides(tmp_path):
     assert len(source.mesh.points) == 4
 
 
+def test_refinement_follows_a_cubic_side_of_a_clockwise_cell(tmp_path):
+    def wave(x):
+        return x * (x - 1) * (x - 3) / 20
+
+    points = [(3, 0), (0, 0), (0, 3), (2, wave(2)), (1, wave(1)), (0, 1), (0, 2), (1, 2), (2, 1)]
+    source = load(tmp_path, points, [list(range(9))], {"wave": [[0, 1]]})
+    fine = MeshFamily(source.mesh, curves=source.curves).at(7).mesh
+    x, y = fine.points[fine.boundaries["wave"].ravel()].T
+    assert y == pytest.approx(wave(x))
+
+
 def test_the_example_seal_stays_round():
     source = read_mesh(EXAMPLE)
     fine = MeshFamily(source.mesh, curves=source.curves).at(5).mesh
