@@ -22,7 +22,7 @@ from leakcfd.case.tabular.cells import MISSING, NUMBER, Kind, kind_of
 from leakcfd.case.tabular.headings import key, known_unit, split_heading, unit_in_row
 from leakcfd.case.tabular.layout import find_layout
 from leakcfd.case.tabular.numbers import decimal_marks, parse_numbers
-from leakcfd.case.tabular.rows import Row, read_sheet, spread
+from leakcfd.case.tabular.rows import Row, Sheet, read_sheet, spread
 from leakcfd.case.units import parse_unit
 from leakcfd.errors import InputError
 
@@ -65,9 +65,7 @@ class Column:
         """The numbers as written. With `missing`, empty cells, NA and the like are NaN and not an error."""
         values = parse_numbers(self._without_unit(), self.table.decimal_marks, self.error)
         if not missing and np.isnan(values).any():
-            raise self.error(
-                int(np.isnan(values).argmax()), "should be a number; fill it in or delete the row"
-            )
+            raise self.error(int(np.isnan(values).argmax()), "should be a number; fill it in or drop the row")
         return values
 
     def si(self, unit: str, *, assume: str | None = None, missing: bool = False) -> Floats:
@@ -93,6 +91,11 @@ class Column:
         ):
             self.table.notes.append(f"{self.table.path}: {self.label} is read in {written}, not in {assume}")
         return conversion[0] * values + conversion[1]
+
+    def with_cells(self, cells: list[str]) -> "Column":
+        """The column with its text rewritten, such as compass points as degrees."""
+        rows = [(line, [cell]) for (line, _), cell in zip(self.table.rows, cells, strict=True)]
+        return replace(self, table=replace(self.table, rows=rows), position=0)
 
     def _without_unit(self) -> list[str]:
         if not any(_unit_of_cell(cell) for cell in spread(self.cells)):
@@ -162,8 +165,11 @@ class DataTable:
 
 def read_table(path: str | PathLike[str], *, sheet: str | None = None) -> DataTable:
     """Read delimited text (also gzipped or zipped) or one `sheet` of an .xlsx workbook."""
-    path = Path(path)
-    source = read_sheet(path, sheet)
+    return table_from(Path(path), read_sheet(Path(path), sheet))
+
+
+def table_from(path: Path, source: Sheet) -> DataTable:
+    """The table among rows that have been read already."""
     layout = find_layout(path, source)
     sample = [cells for _, cells in spread(layout.body)]
     headings = [

@@ -155,7 +155,7 @@ def test_missing_values_are_nan_on_request(tmp_path):
         (CLEAN.replace("upper", "roof"), "no column 'upper'; its columns are 'x', 'lower', 'roof'"),
         (CLEAN.replace("lower", "x"), "could each be 'x'"),
         (CLEAN.replace("x", "x (Pa)"), "is in 'Pa', which cannot be converted to m"),
-        (CLEAN.replace("x", "x (px)"), "is in 'px', which cannot be converted to m"),
+        (CLEAN.replace("x", "x (px)"), "is in 'pixel', which cannot be converted to m"),
     ],
 )
 def test_bad_tables_are_explained(tmp_path, content, message):

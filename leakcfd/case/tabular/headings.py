@@ -12,6 +12,7 @@ _SPELLINGS = {
     "nm": "nm",
     "inch": "in inch inches",
     "ft": "ft feet",
+    "pixel": "px pixel pixels",  # pint's own "px" is a length, 1/96 inch
     "s": "s sec secs second seconds",
     "min": "min mins minute minutes",
     "h": "h hr hrs hour hours",

@@ -177,7 +177,7 @@ def _fit(path: Path, row: Row, width: int, shape: _Shape, separator: str | None)
         )
     if separator == SPACES and len(cells) < width:
         raise InputError(
-            f"{path}, line {line}: {' '.join(cells)[:80]!r} has {len(cells)} cells where the table has {width} "
-            "columns, and spaces do not show which is missing; write NA in its place"
+            f"{path}, line {line}: {' '.join(cells)[:80]!r} has {len(cells)} cells where the table has "
+            f"{width} columns, and spaces do not show which is missing; write NA in its place"
         )
     return line, (cells + [""] * width)[:width]

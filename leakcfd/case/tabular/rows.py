@@ -8,6 +8,7 @@ import re
 import warnings
 import zipfile
 import zlib
+from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
@@ -78,11 +79,16 @@ def read_unpacked(path: Path) -> bytes:
 
 
 def _separator(lines: list[str]) -> str:
-    """The separator that turns the most characters into numbers and dates."""
+    """The separator that turns the most characters into numbers and dates, in rows of one width."""
 
     def score(separator: str) -> int:
-        rows = (cells for _, cells in _split(lines, separator) if len(cells) > 1)
-        return sum(len(cell.replace(" ", "")) for cells in rows for cell in cells if kind_of(cell) in VALUES)
+        by_width: Counter[int] = Counter()
+        for _, cells in _split(lines, separator):
+            by_width[len(cells)] += sum(
+                len(cell.replace(" ", "")) for cell in cells if kind_of(cell) in VALUES
+            )
+        del by_width[1]
+        return max(by_width.values(), default=0)
 
     return max(_SEPARATORS, key=score)
 

@@ -1,0 +1,114 @@
+"""A record in time, as the simulation sees it: defined everywhere, and frank about where it was filled in."""
+
+from dataclasses import dataclass, field
+from datetime import datetime, timedelta
+from functools import cached_property
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from leakcfd.arrays import Bools, Floats
+from leakcfd.errors import InputError
+
+HOUR = 3600.0
+DAY = 24 * HOUR
+EPOCH = datetime(1970, 1, 1)
+
+
+@dataclass(frozen=True)
+class Gap:
+    """A stretch without valid readings, in seconds from the start of its record."""
+
+    begin: float
+    end: float
+    fill: Literal["bridged", "linear", "daily"]  # a short gap is bridged; the others are long
+
+    @property
+    def duration(self) -> float:
+        return self.end - self.begin
+
+    @property
+    def is_long(self) -> bool:
+        return self.fill != "bridged"
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """One quantity through time.
+
+    The methods take times in seconds from `start`, the local standard time at which the caller's
+    run begins. It defaults to the record's own start, and means nothing to a record of elapsed time.
+    A time more than one `step` outside the record is an `InputError`.
+    """
+
+    path: Path
+    start: datetime | None  # local standard time; None if the file holds elapsed time
+    step: float  # the usual time between readings
+    times: Floats = field(repr=False)  # of the valid readings; for a mean, the start of its interval
+    values: Floats = field(repr=False)  # the valid readings, as read
+    knots: Floats = field(repr=False)  # the curve is straight between knots, and jumps where one repeats
+    levels: Floats = field(repr=False)
+    gaps: tuple[Gap, ...] = field(repr=False)
+    notes: tuple[str, ...]  # what was assumed, dropped or filled, to pass on as warnings
+
+    @property
+    def readings(self) -> int:
+        return len(self.values)
+
+    @property
+    def duration(self) -> float:
+        return float(self.knots[-1])
+
+    @property
+    def end(self) -> datetime | None:
+        return self.start and self.start + timedelta(seconds=self.duration)
+
+    def at(self, times: ArrayLike, start: datetime | None = None) -> Floats:
+        return np.interp(self._own_times(times, start), self.knots, self.levels)
+
+    def mean_over(self, edges: ArrayLike, start: datetime | None = None) -> Floats:
+        """The exact mean over each of the steps between `edges`."""
+        edges = self._own_times(edges, start)
+        piece = np.maximum(np.searchsorted(self.knots, edges, side="right") - 1, 0)
+        level = np.where(edges < 0, self.levels[0], self.levels[piece] / 2 + self.at(edges) / 2)
+        within = (edges - self.knots[piece]) * level
+        return (np.diff(self._integral[piece]) + np.diff(within)) / np.diff(edges)
+
+    def in_long_gap(self, edges: ArrayLike, start: datetime | None = None) -> Bools:
+        """Which of the steps between `edges` touch a long gap, and so are best left out of statistics."""
+        edges = self._own_times(edges, start)
+        long = [gap for gap in self.gaps if gap.is_long]
+        begun = np.searchsorted([gap.begin for gap in long], edges[1:], side="left")
+        ended = np.searchsorted([gap.end for gap in long], edges[:-1], side="right")
+        return begun > ended
+
+    def gap_table(self) -> list[dict[str, str | float]]:
+        """Every gap, ready for JSON or a report."""
+        return [
+            {"from": when(self.start, gap.begin), "to": when(self.start, gap.end)}
+            | {"hours": gap.duration / HOUR, "fill": gap.fill}
+            for gap in self.gaps
+        ]
+
+    @cached_property
+    def _integral(self) -> Floats:
+        return np.append(0.0, np.cumsum(np.diff(self.knots) * (self.levels[1:] + self.levels[:-1]) / 2))
+
+    def _own_times(self, times: ArrayLike, start: datetime | None) -> Floats:
+        shift = (start - self.start).total_seconds() if start and self.start else 0.0
+        own = np.asarray(times, dtype=float) + shift
+        slack = self.step * (1 + 1e-9)
+        if own.size and (own.min() < -slack or own.max() > self.duration + slack):
+            raise InputError(
+                f"{self.path} covers {when(self.start, 0)} to {when(self.start, self.duration)}, but the run needs "
+                f"{when(self.start, own.min())} to {when(self.start, own.max())}; change the run's start or "
+                "duration, or give a longer record"
+            )
+        return own
+
+
+def when(start: datetime | None, seconds: float) -> str:
+    """A time of a record, as the user would write it."""
+    return f"{start + timedelta(seconds=float(seconds)):%Y-%m-%d %H:%M}" if start else f"{seconds / HOUR:g} h"
