@@ -12,7 +12,7 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from leakcfd.arrays import Floats, Ints
+from leakcfd.arrays import Bools, Floats, Ints
 from leakcfd.mesh.boundary import interior_angles
 from leakcfd.mesh.lattice import Lattice, lattice
 from leakcfd.mesh.mesh import Mesh, cell_edges, edge_keys, no_cells
@@ -60,6 +60,11 @@ class MeshFamily:
     curves: Curves | None = None
     periodic: Ints = field(default_factory=lambda: no_cells(4))
     """Rows (a, b, a′, b′): the base edge a′b′ is the periodic image of the edge ab."""
+    lines: tuple[Ints, ...] = ()
+    """Sets of base points, such as walls, along which refinements crowd into thin layers.
+
+    Where a structured mesh has two that cross, they grade a corner and keep its cells square.
+    """
 
     def at(self, divisions: int) -> Refinement:
         base, n = self.base, divisions
@@ -95,11 +100,11 @@ class MeshFamily:
     def _grading(self) -> Floats:
         """The power of 1/n by which the cells at each base point shrink.
 
-        A corner's error falls as (cell size)^(π / angle) at worst, where a sink meets an inert
-        wall, so a power of 2 × angle / π restores second order.
+        The error from a 270° corner falls as (cell size)^1.09, and from a slit's tip as (cell size)^1,
+        so a power of 2 or more restores second order.
         """
         power = np.ones(len(self.base.points))
-        power[self.corners] = np.clip(2 * interior_angles(self.base)[self.corners] / np.pi, 2, 3)
+        power[self.corners] = np.clip(1.5 * interior_angles(self.base)[self.corners] / np.pi, 2, 2.5)
         return power
 
     def _points_along(self, edges: Ints, n: int) -> Ints:
@@ -111,6 +116,10 @@ class MeshFamily:
 
     def _positions(self, cells: Ints, pattern: Lattice) -> Floats:
         weights = np.repeat(pattern.weights[None], len(cells), axis=0)
+        for line in self.lines:
+            on_line = np.isin(cells, line)
+            near = on_line.any(axis=1)
+            weights[near] = _layer(weights[near], on_line[near])
         graded = (self._grading[cells] > 1).any(axis=1)
         weights[graded] = _crowd(weights[graded], self._grading[cells[graded]])
         positions = weights @ self.base.points[cells]
@@ -133,6 +142,13 @@ def _crowd(weights: Floats, power: Floats) -> Floats:
     """
     pull = np.maximum(1 - weights, 1e-12) ** (power[:, None, :] - 1)
     crowded = weights / pull
+    return crowded / crowded.sum(axis=-1, keepdims=True)
+
+
+def _layer(weights: Floats, on_line: Bools) -> Floats:
+    """Draw lattice points towards the corners that lie on a line, as one: spacing goes as 1/n² there."""
+    away = (weights * ~on_line[:, None, :]).sum(axis=-1, keepdims=True)
+    crowded = np.where(on_line[:, None, :], weights, weights * away)
     return crowded / crowded.sum(axis=-1, keepdims=True)
 
 

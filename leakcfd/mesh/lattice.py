@@ -47,11 +47,15 @@ def lattice(corners: int, divisions: int) -> Lattice:
     inside = i + j <= (n if corners == 3 else 2 * n)
     number = np.where(inside, np.cumsum(inside).reshape(inside.shape) - 1, -1)
     a, b = i[inside], j[inside]
-    squares = np.stack([number[:-1, :-1], number[1:, :-1], number[1:, 1:], number[:-1, 1:]], -1).reshape(-1, 4)
+    squares = np.stack([number[:-1, :-1], number[1:, :-1], number[1:, 1:], number[:-1, 1:]], -1).reshape(
+        -1, 4
+    )
     if corners == 4:
         weights = np.column_stack([(n - a) * (n - b), a * (n - b), a * b, (n - a) * b]) / n**2
         sides = np.stack([number[:, 0], number[n, :], number[::-1, n], number[0, ::-1]])
         return Lattice(n, number, weights, sides, squares)
     halves = squares[:, [[0, 1, 3], [1, 2, 3]]].reshape(-1, 3)
     sides = np.stack([number[:, 0], number[::-1].diagonal(), number[0, ::-1]])
-    return Lattice(n, number, np.column_stack([n - a - b, a, b]) / n, sides, halves[(halves >= 0).all(axis=1)])
+    return Lattice(
+        n, number, np.column_stack([n - a - b, a, b]) / n, sides, halves[(halves >= 0).all(axis=1)]
+    )

@@ -1,0 +1,28 @@
+"""One case to one solution."""
+
+from leakcfd.case.schema import Case
+from leakcfd.errors import ConvergenceError, InputError
+from leakcfd.leak.gas import solve_gas
+from leakcfd.leak.passage import Workspace, build_domain
+from leakcfd.leak.refine import Progress
+from leakcfd.leak.regime import expected_reynolds, refuse_turbulence
+from leakcfd.leak.solution import Solution
+
+__all__ = ["Workspace", "build_domain", "solve"]
+
+
+def solve(
+    case: Case, progress: Progress | None = None, *, workspace: Workspace | None = None, fields: bool = True
+) -> Solution:
+    """Refine to the case's tolerance. Without ``fields``, only the numbers are returned, a little sooner."""
+    passage = (workspace or Workspace()).passage(case)
+    refuse_turbulence(expected_reynolds(passage))
+    gas = case.resolved_gas()
+    if gas is None:
+        raise InputError("pollutant.particle_diameter: particles are not available in this version.")
+    try:
+        return solve_gas(case, gas, passage, {}, progress, fields)
+    except ConvergenceError as error:
+        raise ConvergenceError(
+            f"{error} The real flow may be unsteady: try a lower pressure drop or flow."
+        ) from None
