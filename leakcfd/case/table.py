@@ -84,7 +84,8 @@ class Column:
         if conversion is None:
             raise InputError(
                 f"{self.table.path}: {self.label} is in {written!r}, which cannot be converted to "
-                f"{unit or 'a pure number'}; write its unit in the heading, as in '{self.name} ({unit or '-'})'"
+                f"{unit or 'a pure number'}; write its unit in the heading, "
+                f"as in '{self.name} ({unit or '-'})'"
             )
         if assume and not np.allclose(
             _conversion(known_unit(assume) or assume, unit) or 0, conversion, atol=0
@@ -136,7 +137,7 @@ class DataTable:
         """The column with the first of `names` that any column has."""
         for name in names:
             found = [column for column in self.columns if column.is_called(name)]
-            found = [column for column in found if column.heading == name] or found
+            found = [column for column in found if name in (column.heading, column.name)] or found
             if any(column.cells != found[0].cells for column in found[1:]):
                 places = " and ".join(f"{column.position + 1} ({column.heading!r})" for column in found)
                 raise InputError(f"{self.path}: columns {places} could each be {name!r}; rename all but one")

@@ -19,7 +19,7 @@ DateOrder = Literal["dmy", "mdy", "ymd"]
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _MOMENT = re.compile(
     rf"(?:(?P<date>{DATE}|\d{{8}})(?:T|,?\s+|[_:-])?)?(?P<clock>{CLOCK}|\d{{2}}|\d{{4}}|\d{{6}})?"
-    rf"(?:\s?(?:-|–|to)\s?{CLOCK}(?<=00)(?P<range>)$(?(date)(?!)))?(?P<zone>{ZONE})",
+    rf"(?P<zone>{ZONE})",
     re.IGNORECASE,
 )
 _EXAMPLE = "write it as 2024-07-31 14:00"
@@ -97,9 +97,8 @@ def _unbroken_reading(
     spans = {order: np.ptp(days) for order, days in readings.items()}
     order, rival = sorted(spans, key=spans.__getitem__)[:2]
     if not (several_a_day and 0 < 4 * spans[order] < spans[rival]):
-        row = next(row for row, cell in enumerate(column.cells) if not re.match(r"(\d+)\D\1\D", cell) or row)
         raise column.error(
-            row,
+            0,
             'can be read day first or month first, and no other row settles it; set date_order to "dmy" or '
             f'"mdy", or {_EXAMPLE}',
         )

@@ -27,7 +27,8 @@ class GapPolicy:
 
 def build_series(column: Column, values: Floats, stamps: Stamps, policy: GapPolicy) -> Series:
     """The series of a column whose `values` are NaN where they are missing or invalid."""
-    path, notes = column.table.path, []
+    path = column.table.path
+    notes: list[str] = []
     rows = np.flatnonzero(~np.isnan(values))
     if len(rows) < 2:
         raise InputError(
@@ -43,7 +44,7 @@ def build_series(column: Column, values: Floats, stamps: Stamps, policy: GapPoli
         notes.append(f"{path}: {column.label} has no valid reading in {outside} rows at its start or end")
 
     are_means = is_regular and stamps.mark != "instant"
-    origin = times[0] - (step if are_means and stamps.mark == "end" else 0.0)
+    origin = float(times[0]) - (step if are_means and stamps.mark == "end" else 0.0)
     start = EPOCH + timedelta(seconds=origin) if stamps.dated else None
     if not stamps.dated and origin != 0:
         notes.append(f"{path}: its first reading, at {when(None, origin)}, is taken as the start of the run")
@@ -63,7 +64,7 @@ def build_series(column: Column, values: Floats, stamps: Stamps, policy: GapPoli
     knots, levels = _insert(knots, levels, cycles)
     notes += _describe(path, start, gaps, policy)
     return Series(
-        path, start, step, times, readings, knots, levels, tuple(gaps), (*column.table.notes, *notes)
+        path, start, origin, step, times, readings, knots, levels, tuple(gaps), (*column.table.notes, *notes)
     )
 
 

@@ -20,10 +20,11 @@ from leakcfd.arrays import Floats
 from leakcfd.building.records import selection
 from leakcfd.building.records.dates import DateOrder
 from leakcfd.building.records.gaps import SHORT_GAP, GapPolicy, LongGaps, build_series
-from leakcfd.building.records.stamps import Mark, TimeOptions, read_stamps
+from leakcfd.building.records.sites import keep_site
+from leakcfd.building.records.stamps import Mark, Stamps, TimeOptions, read_stamps
 from leakcfd.building.records.timeline import DAY, Series
 from leakcfd.building.records.validity import MISSING_CODES, beside, flagged_invalid, readings_in
-from leakcfd.case.table import Column, read_table
+from leakcfd.case.table import Column, DataTable, read_table
 from leakcfd.case.tabular.headings import key, known_unit, split_heading
 from leakcfd.errors import InputError
 from leakcfd.properties.air import ATMOSPHERE, GAS_CONSTANT, ROOM_TEMPERATURE
@@ -79,35 +80,40 @@ def read_outdoor(
     ask for them by name. `reference_temperature` is the one at which the agency states µg/m³.
     """
     gas = gas and canonical_gas_name(gas)
-    names = (column,) if column else _names_of(gas)
-    table = selection.one_reading_a_row(read_table(path))
-    parameters = selection.parameter_column(table)
-    names_the_values = column and parameters and table.find(column)
-    table = selection.keep_parameter(table, _names_of(gas) if names_the_values else names)
-    table, site_of_rows = selection.keep_site(table, site if site is None else str(site))
-    table = selection.keep_one_instrument(table)
-    times = read_stamps(table, TimeOptions(timezone, stamps, date_order, time_units))
-    if column and names_the_values:
-        source, site_of_column = table.column(column), None
-    else:
-        source, site_of_column = selection.value_column(table, names, times.columns, site, exact=bool(column))
-    if not column and key(source.name) in _OTHER_POLLUTANTS - set(map(key, names)):
-        raise InputError(
-            f"{table.path} holds {source.name}, not {names[0]}; if it is meant, set column to it"
-        )
-
+    time_options = TimeOptions(timezone, stamps, date_order, time_units)
+    source, times, site = _find_readings(read_table(path), gas, column, site, time_options)
     values = readings_in(source, (*MISSING_CODES, 999, 999.9, 99999))
     values[flagged_invalid(source, values, valid_flags)] = np.nan
-    if gas and not molar_mass and gas in KNOWN_GASES:
+    if not molar_mass and gas in KNOWN_GASES:
         molar_mass = KNOWN_GASES[gas].molar_mass
     written = _units_by_row(source, values, units)
     scales = {unit: _scale(source, unit, gas, molar_mass, reference_temperature) for unit in set(written)}
     values = _plausible(source, values * [scales[unit] for unit in written], gas)
     series = build_series(source, values, times, GapPolicy(max_gap, long_gaps))
-    if series.step >= DAY:
-        series = replace(series, notes=(*series.notes, f"{table.path}: daily values hide the afternoon peak"))
-    series = replace(series, levels=np.maximum(series.levels, 0.0))
-    return OutdoorRecord(**vars(series), unit="ppb" if gas else "ug/m3", site=site_of_rows or site_of_column)
+    daily = [f"{series.path}: with a value a day, the afternoon peak is lost"] * (series.step >= DAY)
+    series = replace(series, levels=np.maximum(series.levels, 0.0), notes=(*series.notes, *daily))
+    return OutdoorRecord(**vars(series), unit="ppb" if gas else "ug/m3", site=site)
+
+
+def _find_readings(
+    table: DataTable, gas: str | None, column: str | None, site: str | None, options: TimeOptions
+) -> tuple[Column, Stamps, str | None]:
+    """The readings at one site, their times, and the site. `column` is a heading or a parameter's name."""
+    table = selection.one_reading_a_row(table)
+    is_heading = bool(column and selection.parameter_column(table) and table.find(column))
+    names = (column,) if column and not is_heading else _names_of(gas)
+    table, site_of_rows = keep_site(selection.keep_parameter(table, names), site)
+    table = selection.keep_one_instrument(table)
+    times = read_stamps(table, options)
+    if column and is_heading:
+        return table.column(column), times, site_of_rows
+    site = None if site_of_rows else site
+    source, site_of_column = selection.value_column(table, names, times.columns, site, exact=bool(column))
+    if not column and key(source.name) in _OTHER_POLLUTANTS - set(map(key, names)):
+        raise InputError(
+            f"{table.path} holds {source.name}, not {names[0]}; if it is meant, set column to it"
+        )
+    return source, times, site_of_rows or site_of_column
 
 
 def _names_of(gas: str | None) -> tuple[str, ...]:
@@ -119,7 +125,12 @@ def _names_of(gas: str | None) -> tuple[str, ...]:
 
 def _concentration_unit(text: str) -> str | None:
     """The one unit of concentration that a piece of text mentions."""
-    words = (text, *re.split(r"[\s=,;:()\[\]]+", text), split_heading(text)[1] or "")
+    words = (
+        text,
+        text.rpartition(" at ")[0],
+        *re.split(r"[\s=,;:()\[\]]+", text),
+        split_heading(text)[1] or "",
+    )
     found = {unit for unit in map(known_unit, words) if unit in _PPB or unit in _MICROGRAMS}
     return found.pop() if len(found) == 1 else None
 
@@ -171,8 +182,8 @@ def _scale(source: Column, unit: str, gas: str | None, molar_mass: float | None,
         raise InputError(f"{path}: to turn µg/m³ of {gas} into ppb, give the gas its molar_mass")
     micrograms_per_ppb = molar_mass * ATMOSPHERE / (GAS_CONSTANT * temperature)
     source.table.notes.append(
-        f"{path}: 1 ppb is taken as {micrograms_per_ppb:.3f} µg/m³, at {temperature - 273.15:g} °C and 1 atm; "
-        "reference_temperature changes that"
+        f"{path}: 1 ppb is taken as {micrograms_per_ppb:.3f} µg/m³, at {temperature - 273.15:g} °C "
+        "and 1 atm; reference_temperature changes that"
     )
     return _MICROGRAMS[unit] / micrograms_per_ppb
 

@@ -1,38 +1,31 @@
-"""Narrow an agency's table to one quantity at one site, with one reading a row."""
+"""Narrow an agency's table to one quantity from one instrument, with one reading a row."""
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
+from leakcfd.building.records.sites import SITE_HEADINGS, column_of_site, listed
 from leakcfd.case.table import Column, DataTable
 from leakcfd.case.tabular.cells import Kind
 from leakcfd.case.tabular.headings import key, split_heading
 from leakcfd.errors import InputError
 
 _HOUR_HEADING = re.compile(r"(?:hour|hr|h)?[ _]?(\d\d?)(?::00){0,2}h?", re.IGNORECASE)
-_PARAMETER = ("parameter name", "parameter", "variable", "par", "pollutant", "air pollutant", "species")
-_PARAMETER += ("pollutant name", "parameter code")
-_VALUE = ("sample measurement", "value", "concentration", "conc", "measurement", "reading", "outdoor")
-_SITE_CODES = ("state code", "county code", "site num", "site number")
-_SITE = ("site", "site id", "site code", "abbr", "station", "station id", "station code", "location id")
-_SITE += ("sampling point", "aqsid", "site name", "station name", "location", "location name", "name")
-_INSTRUMENT = ("poc", "sensors id", "sensor id", "sample duration")
-_NOT_READINGS = (
-    "no",
-    "index",
-    "id",
-    "row",
-    "record",
-    "latitude",
-    "longitude",
-    "lat",
-    "lon",
-    *_SITE,
-    *_SITE_CODES,
+_PARAMETER = (
+    "parameter name",
+    "parameter",
+    "variable",
+    "par",
+    "pollutant",
+    "air pollutant",
+    "parameter code",
 )
+_VALUE = ("sample measurement", "value", "concentration", "conc", "measurement", "reading", "outdoor")
+_INSTRUMENT = ("poc", "sensors id", "sensor id", "sample duration", "unit", "units")
+_NOT_READINGS = ("no", "index", "id", "row", "record", "latitude", "longitude", "lat", "lon", *SITE_HEADINGS)
 _ABOUT_A_READING = re.compile(r"flag|qc|qa|status|quality|valid|unit|error|uncertainty|aqi|indoor")
 
 
@@ -69,57 +62,15 @@ def keep_parameter(table: DataTable, names: Sequence[str]) -> DataTable:
     wanted = {cell for cell in present if {key(cell), key(split_heading(cell)[0])} & set(map(key, names))}
     if not wanted:
         raise InputError(
-            f"{table.path} has no rows of {names[0]}: {column.label} holds {_listed(present)}; "
+            f"{table.path} has no rows of {names[0]}: {column.label} holds {listed(present)}; "
             "set column to the one that is meant"
         )
     return table.where(np.array([cell in wanted for cell in column.cells]))
 
 
-def keep_site(table: DataTable, site: str | None) -> tuple[DataTable, str | None]:
-    """The rows of one site, and its name."""
-    codes = [column.cells for name in _SITE_CODES if (column := table.find(name))]
-    labels = [column.cells for name in _SITE if (column := table.find(name)) and any(column.cells)]
-    if codes:
-        labels.insert(0, ["-".join(parts) for parts in zip(*codes, strict=True)])
-    if not labels:
-        return table, None
-    of_row = list(zip(*labels, strict=True))
-    sites = {names: _known_as(table, names) for names in dict.fromkeys(of_row)}
-    chosen = _choose_site(table, sites, site)
-    return table.where(np.array([names == chosen for names in of_row])), " ".join(filter(None, chosen))
-
-
-def _known_as(table: DataTable, names: tuple[str, ...]) -> list[str]:
-    """A site's names in its rows, and in a list of sites above the table."""
-    listed = (cell for cells in table.preamble if cells[0] == names[0] for cell in cells)
-    return [*names, " ".join(names), *listed]
-
-
-def _choose_site(
-    table: DataTable, sites: dict[tuple[str, ...], list[str]], site: str | None
-) -> tuple[str, ...]:
-    found = list(sites) if site is None else [list(sites)[index] for index in _matches(site, sites.values())]
-    if len(found) != 1:
-        problem = f"holds {len(found)} sites" if found else f"has no site {site!r}"
-        choices = _listed(" ".join(filter(None, names)) for names in found or sites)
-        raise InputError(f"{table.path} {problem}; set site to one of {choices}")
-    return found[0]
-
-
-def _matches(site: str, candidates: Iterable[list[str]]) -> list[int]:
-    """Which candidates have this name or, failing that, a name with this in it."""
-
-    def plain(name: str) -> str:
-        return key(re.sub(r"\b0+(?=\d)", "", name))  # spreadsheets drop the zeros of 06-037-0016
-
-    known = [[plain(name) for name in names] for names in candidates]
-    exact = [index for index, names in enumerate(known) if plain(site) in names]
-    return exact or [index for index, names in enumerate(known) if any(plain(site) in name for name in names)]
-
-
 def keep_one_instrument(table: DataTable) -> DataTable:
     """Where two instruments report at the same times, keep the one with the most rows."""
-    columns = [column for name in (*_INSTRUMENT, "unit", "units") if (column := _only(table, name))]
+    columns = [column for name in _INSTRUMENT if (column := _only(table, name))]
     of_row = list(zip(*(column.cells for column in columns), strict=True))
     counts = Counter(of_row)
     clocks = [
@@ -158,39 +109,11 @@ def value_column(
     ]
     found = found or [column for column in numbers if _mentions(column, names)]
     found = found or [column for column in numbers if column.is_called(*_VALUE)] or numbers
-    return _choose_column(table, found, names[0], site)
+    if chosen := column_of_site(found, site):
+        return chosen
+    raise InputError(f"{table.path}: set column to the one that holds {names[0]}; {table.describe_columns()}")
 
 
 def _mentions(column: Column, names: Sequence[str]) -> bool:
     words = {key(word) for word in re.split(r"[\s_()\[\],/-]+", column.heading)}
     return not words.isdisjoint(map(key, names))
-
-
-def _choose_column(
-    table: DataTable, found: list[Column], name: str, site: str | None
-) -> tuple[Column, str | None]:
-    sites = [_site_above(column) for column in found]
-    if len(found) > 1 and site is not None:
-        chosen = _matches(
-            site, ([column.heading, above or ""] for column, above in zip(found, sites, strict=True))
-        )
-        if len(chosen) == 1:
-            return found[chosen[0]], sites[chosen[0]] or site
-    if len(found) == 1:
-        return found[0], sites[0]
-    if len(set(sites)) > 1:
-        raise InputError(
-            f"{table.path} holds {len(found)} sites; set site to one of {_listed(map(str, sites))}"
-        )
-    raise InputError(f"{table.path}: set column to the one that holds {name}; {table.describe_columns()}")
-
-
-def _site_above(column: Column) -> str | None:
-    """UK-AIR writes each site's name over the first of its columns."""
-    rows = [cells for cells in column.table.preamble if not cells[0] or key(cells[0]) == "sitename"]
-    return next(filter(None, rows[0][column.position : 0 : -1]), None) if rows else None
-
-
-def _listed(names: Iterable[str], most: int = 12) -> str:
-    quoted = [repr(name) for name in names]
-    return ", ".join(quoted[:most]) + (f" and {len(quoted) - most} more" if len(quoted) > most else "")

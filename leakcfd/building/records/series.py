@@ -41,8 +41,8 @@ def read_series(
     if source.unit is None and units is None and unit:
         if not known_unit(source.name):
             raise InputError(
-                f"{table.path} does not give the unit of {source.label}; set units, or write it in the heading, "
-                "as in 'temperature (degC)' or 'air change rate (1/h)'"
+                f"{table.path} does not give the unit of {source.label}; set units, or write it in the "
+                "heading, as in 'temperature (degC)' or 'air change rate (1/h)'"
             )
         source = replace(source, unit=known_unit(source.name))  # a heading such as "ACH"
     values = readings_in(source)

@@ -1,5 +1,6 @@
 """The time of each row in local standard time, and whether it marks the start or the end of a mean."""
 
+import itertools
 import re
 from dataclasses import dataclass
 from datetime import tzinfo
@@ -17,6 +18,7 @@ from leakcfd.case.tabular.headings import key
 
 Mark = Literal["start", "end", "instant"]
 
+_BRITISH = re.compile("uk-air|defra", re.IGNORECASE)
 _ZONE_IN_TEXT = re.compile(
     rf"(?<![a-z])(?:{'|'.join(zones.ZONE_NAMES[1:])})(?![a-z])(?:\s?[-+][\d:]+)?", re.I
 )
@@ -56,7 +58,7 @@ def read_stamps(table: DataTable, options: TimeOptions, *, typical_year: bool = 
 
 def _publishers_order(table: DataTable, preamble: str) -> DateOrder | None:
     headings = " ".join(column.heading for column in table.columns).lower()
-    if re.search(r"dd.mm.yy", headings) or re.search("uk-air|defra", preamble, re.IGNORECASE):
+    if re.search(r"dd.mm.yy", headings) or _BRITISH.search(preamble):
         return "dmy"
     return "mdy" if re.search(r"mm.dd.yy", headings) or "national park service" in preamble.lower() else None
 
@@ -86,9 +88,9 @@ def _standard_time(
 ) -> Floats:
     zone = zones.named_zone(options.timezone) if options.timezone else _zone_of_site(table)
     offsets = clock.offsets
-    if offsets is None and (stated := _stated_zone(clock, preamble)):
+    if offsets is None and (stated := _stated_zone(clock, preamble) or _zone_above(table)):
         offsets = np.full(len(seconds), zones.fixed_offset(stated))
-        if stated.upper() != "UTC" and not clock.columns[0].is_called("date gmt"):
+        if offsets[0] != 0 or _BRITISH.search(preamble):  # elsewhere, GMT says nothing about the site
             zone = zone or zones.find_zone(stated)
     if offsets is not None:
         return zones.from_offsets(table, seconds, offsets, zone)
@@ -116,6 +118,16 @@ def _stated_zone(clock: Clock, preamble: str) -> str | None:
         return None
     match = _UTC_IN_TEXT.search(preamble)
     return match[1] if match and zones.fixed_offset(match[1]) is not None else None
+
+
+def _zone_above(table: DataTable) -> str | None:
+    """Open-Meteo gives the stamps' offset in a small table above the data."""
+    for names, values in itertools.pairwise(table.preamble):
+        offset = dict(zip(names, values, strict=False)).get("utc_offset_seconds", "")
+        if re.fullmatch(r"-?\d+", offset):
+            hours, minutes = divmod(abs(int(offset)) // 60, 60)
+            return f"UTC{'-' if int(offset) < 0 else '+'}{hours}:{minutes:02}"
+    return None
 
 
 def _keeps_standard_time(table: DataTable, clock: Clock, preamble: str) -> bool:

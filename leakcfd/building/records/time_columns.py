@@ -13,20 +13,8 @@ from leakcfd.case.tabular.cells import Kind
 from leakcfd.case.tabular.headings import key, known_unit
 from leakcfd.errors import InputError
 
-_HOUR = ("hour", "start_hour", "hour beginning", "hour ending", "end_hour", "hr", "hh", "he", "hour of day")
-_HOUR += ("hora", "heure", "stunde", "uur")
-_TIME = (
-    "time",
-    "t",
-    "elapsed",
-    "elapsed time",
-    "timestamp",
-    "date time",
-    "date",
-    "unix time",
-    "epoch",
-    "zeit",
-)
+_HOUR = ("hour", "start hour", "hour beginning", "hour ending", "end hour", "hr", "hh", "he", "hour of day")
+_TIME = ("time", "t", "elapsed", "elapsed time", "timestamp", "date time", "date", "unix time", "epoch")
 _SECONDS = {"s": 1.0, "min": 60.0, "h": HOUR, "day": DAY}
 _EXCEL_EPOCH = 25569  # 1970-01-01 as a spreadsheet's serial number
 
@@ -53,6 +41,11 @@ def read_clock(table: DataTable, order: DateOrder | None, time_units: str | None
     clocks = [column for column in moments if column not in dates]
     if parts := _date_in_parts(table, dates):
         return _with_time_of_day(table, parts, clocks)
+    serials = (column for column in table.columns if _is_serial_date(column))
+    if not dates and (serial := next(serials, None)):
+        days, seconds = np.divmod(np.round((serial.numbers() - _EXCEL_EPOCH) * 1440) * 60, DAY)
+        clock = Clock([serial], days, seconds)
+        return clock if seconds.any() else _with_time_of_day(table, clock, clocks)
     dates = dates or [column for column in table.columns if _is_packed_date(column)]
     if dates:
         return _from_dates(table, dates[0], clocks, order)
@@ -72,6 +65,15 @@ def _is_packed_date(column: Column) -> bool:
     """Such as 20240731 or 2024073114."""
     is_named = column.position == 0 or re.search("dat|time", key(column.heading))
     return bool(is_named and re.fullmatch(r"(19|20)\d\d(0\d|1[0-2])[0-3]\d(\d\d){0,3}", _first(column)))
+
+
+def _is_serial_date(column: Column) -> bool:
+    """A spreadsheet's day number, such as 45504.5, where the cell has lost its date format."""
+    if column.kind is not Kind.NUMBER or column.unit or not re.search("dat[eu]|time", key(column.name)):
+        return False
+    values = column.numbers(missing=True)
+    is_dated = "dat" in key(column.name) or (values % 1).any()
+    return bool(is_dated and values.min() > _EXCEL_EPOCH and values.max() < 80000)
 
 
 def _date_in_parts(table: DataTable, dates: list[Column]) -> Clock | None:
@@ -118,7 +120,9 @@ def _with_time_of_day(table: DataTable, dates: Clock, clocks: list[Column]) -> C
         # A spreadsheet shows 24:00 as the first day of its calendar.
         seconds = np.where([date.startswith("1900-01-01") for date in moments.dates], DAY, moments.clock)
         clock = replace(clock, seconds=seconds, offsets=_offsets(column, moments.offsets))
-    elif (hours := column.numbers()).max() >= 100 and (hours % 100 < 60).all():
+    elif (hours := column.numbers()).max() <= 1 and (hours % 1).any():  # a spreadsheet's fraction of a day
+        clock = replace(clock, seconds=np.round(hours * 1440) * 60)
+    elif hours.max() >= 100 and (hours % 100 < 60).all():
         clock = replace(clock, seconds=hours // 100 * HOUR + hours % 100 * 60)
     else:
         minute = table.find("minute", "minutes", "mi")
@@ -148,14 +152,11 @@ def _from_numbers(table: DataTable, time_units: str | None) -> Clock:
         if 3e8 < values.min() / per_second < 5e9:
             days, seconds = np.divmod(values / per_second, DAY)
             return Clock([column], days, seconds, np.zeros(len(table)))
-    if unit is None and values.min() > _EXCEL_EPOCH and values.max() < 80000 and (values % 1).any():
-        days, seconds = np.divmod(np.round((values - _EXCEL_EPOCH) * 1440) * 60, DAY)
-        return Clock([column], days, seconds)
     if unit is None:
         if len(values) < 2 or np.median(abs(np.diff(values))) < 300:
             raise InputError(
-                f"{table.path}: the unit of time in {column.label} is not given; name it in the heading, as in "
-                "'time (h)', or set time_units"
+                f"{table.path}: the unit of time in {column.label} is not given; name it in the heading, "
+                "as in 'time (h)', or set time_units"
             )
         table.notes.append(f"{table.path}: {column.label} is read as seconds; set time_units if it is not")
     return Clock([column], None, column.convert(values, "s", unit), counts_hours=column.is_called(*_HOUR))

@@ -45,6 +45,7 @@ class Series:
 
     path: Path
     start: datetime | None  # local standard time; None if the file holds elapsed time
+    origin: float  # the start in the file's own time: seconds since 1970, or elapsed
     step: float  # the usual time between readings
     times: Floats = field(repr=False)  # of the valid readings; for a mean, the start of its interval
     values: Floats = field(repr=False)  # the valid readings, as read
@@ -64,6 +65,10 @@ class Series:
     @property
     def end(self) -> datetime | None:
         return self.start and self.start + timedelta(seconds=self.duration)
+
+    @property
+    def span(self) -> str:
+        return f"{when(self.start, 0)} to {when(self.start, self.duration)}"
 
     def at(self, times: ArrayLike, start: datetime | None = None) -> Floats:
         return np.interp(self._own_times(times, start), self.knots, self.levels)
@@ -101,10 +106,10 @@ class Series:
         own = np.asarray(times, dtype=float) + shift
         slack = self.step * (1 + 1e-9)
         if own.size and (own.min() < -slack or own.max() > self.duration + slack):
+            first, last = when(self.start, own.min()), when(self.start, own.max())
             raise InputError(
-                f"{self.path} covers {when(self.start, 0)} to {when(self.start, self.duration)}, but the run needs "
-                f"{when(self.start, own.min())} to {when(self.start, own.max())}; change the run's start or "
-                "duration, or give a longer record"
+                f"{self.path} covers {self.span}, but the run needs {first} to {last}; "
+                "change the run's start or duration, or give a longer record"
             )
         return own
 

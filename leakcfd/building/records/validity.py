@@ -96,9 +96,10 @@ def flagged_invalid(column: Column, values: Floats, valid_flags: Sequence[str] |
             rejected = set(counts) - {"", *(_mark(str(flag)) for flag in valid_flags)}
         if rejected:
             invalid |= np.array([mark in rejected for mark in marks])
+            tally = _counted({mark: counts[mark] for mark in sorted(rejected)})
             column.table.notes.append(
-                f"{column.table.path}: readings flagged {_counted({mark: counts[mark] for mark in sorted(rejected)})} "
-                f"in {flags.label} are left out as invalid; valid_flags lists the flags to keep"
+                f"{column.table.path}: readings flagged {tally} in {flags.label} are left out as invalid; "
+                "valid_flags lists the flags to keep"
             )
     return invalid
 
@@ -126,8 +127,8 @@ def _rejected(flags: Column, counts: Counter[str]) -> set[str]:
         return set()
     if sum(counts[mark] for mark in unknown) > good:
         raise InputError(
-            f"{table.path}: {flags.label} holds the flags {_counted(counts)}, and the file does not say which "
-            f'mean a valid reading; list those in valid_flags, as in ["{counts.most_common(1)[0][0]}"]'
+            f"{table.path}: {flags.label} holds the flags {_counted(counts)}, and the file does not say "
+            f'which mean a valid reading; list those in valid_flags, as in ["{counts.most_common(1)[0][0]}"]'
         )
     return marks - _GOOD
 

@@ -15,9 +15,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from leakcfd.arrays import Bools, Floats
-from leakcfd.building.records import epw, selection
+from leakcfd.building.records import epw
 from leakcfd.building.records.dates import DateOrder
 from leakcfd.building.records.gaps import SHORT_GAP, GapPolicy, LongGaps, build_series
+from leakcfd.building.records.sites import keep_site
 from leakcfd.building.records.stamps import Stamps, TimeOptions, read_stamps
 from leakcfd.building.records.timeline import DAY, EPOCH, Series, when
 from leakcfd.building.records.weather_columns import QUANTITIES, find_quantity, read_quantity
@@ -67,7 +68,7 @@ class Weather:
         return Conditions(found["temperature"], found.get("pressure", standard), *optional)
 
     def _interpolate(self, series: Series, own: Floats) -> Floats:
-        shift = (series.start - self.start).total_seconds() if series.start and self.start else 0.0
+        shift = series.origin - self.series["temperature"].origin
         return np.interp(own, series.knots + shift, series.levels)
 
     def _own_times(self, times: Floats, start: datetime | None) -> Floats:
@@ -85,8 +86,8 @@ class Weather:
         own[outside] = np.where(use_moved, moved, own[outside])
         if not (covered := self._covers(own, slack)).all():
             raise InputError(
-                f"{self.path} covers {when(self.start, 0)} to {when(self.start, self.duration)}, and has no weather "
-                f"for {when(EPOCH, moments[covered.argmin()])} in any year; give a whole year, or shorten the run"
+                f"{self.path} covers {self.series['temperature'].span}, and has no weather for "
+                f"{when(EPOCH, moments[covered.argmin()])} in any year; give a whole year, or shorten the run"
             )
         return own
 
@@ -106,7 +107,8 @@ class Weather:
 
     def _repeated(self, times: Floats, start: datetime | None) -> Floats:
         if self.duration % DAY == 0:
-            return (times + ((start - EPOCH).total_seconds() % DAY if start else 0.0)) % self.duration
+            time_of_day = (start - EPOCH).total_seconds() % DAY if start else 0.0
+            return (times + time_of_day - self.series["temperature"].origin) % self.duration
         self.series["temperature"].at(times)  # raises if the run outlasts the record
         return times
 
@@ -132,7 +134,7 @@ def read_weather(
         table = epw.epw_table(path, sheet)
         stamps, (location, elevation) = epw.epw_stamps(table), epw.epw_location(table)
     else:
-        (table, location), elevation = selection.keep_site(table_from(path, sheet), site), 0.0
+        (table, location), elevation = keep_site(table_from(path, sheet), site), 0.0
         stamps = read_stamps(table, TimeOptions(timezone, None, date_order, time_units), typical_year=True)
     readings = _readings(table, stamps, columns, units)
     policy = GapPolicy(max_gap, long_gaps)
@@ -158,6 +160,8 @@ def _readings(
         raise InputError(f"{table.path} has no column 'temperature'; {table.describe_columns()}")
     if "wind_direction" in readings and "wind_speed" in readings:
         column, direction = readings["wind_direction"]
+        if lost := np.count_nonzero(np.isnan(direction) & (readings["wind_speed"][1] > 0)):
+            table.notes.append(f"{table.path}: {lost} missing wind directions are interpolated")
         readings["wind_direction"] = column, np.where(readings["wind_speed"][1] == 0, np.nan, direction)
     readings = {
         name: each
@@ -200,6 +204,7 @@ def _from_midnight(series: Series) -> Series:
     return replace(
         series,
         start=series.start and series.start - timedelta(seconds=step),
+        origin=series.origin - step,
         times=series.times + step,
         knots=np.append(0.0, series.knots + step),
         levels=np.append(first, series.levels),

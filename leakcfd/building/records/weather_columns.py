@@ -27,7 +27,7 @@ QUANTITIES = {
     "temperature": Quantity(
         "K", 180, 335, ("degC", "K"),
         "temperature, dry bulb temperature, dry bulb, air temperature, outdoor temperature, temp, temp air, "
-        "air temp, temperature 2m, outdoor temp, outside temperature, t out, t air, t2m, tdb, ta, tmpc, t",
+        "air temp, temperature 2m, outdoor temp, outside temperature, t out, t air, t2m, tdb, ta, tmpc, T",
     ),
     "dew_point": Quantity(
         "K", 170, 315, ("degC", "K"),
@@ -39,8 +39,8 @@ QUANTITIES = {
     ),
     "pressure": Quantity(
         "Pa", 31e3, 120e3, ("Pa", "hPa", "kPa", "inHg"),
-        "station pressure, surface pressure, pressure, atmospheric pressure, air pressure, barometric pressure, "
-        "pres, press, sp, ps, p",
+        "station pressure, surface pressure, pressure, atmospheric pressure, air pressure, "
+        "barometric pressure, pres, press, sp, ps, p",
     ),
     "wind_speed": Quantity(
         "m/s", 0, 75, ("m/s",),
@@ -53,7 +53,7 @@ QUANTITIES = {
     "solar": Quantity(
         "W/m**2", -20, 1600, ("W/m**2",),
         "global horizontal radiation, global horizontal irradiance, ghi, solar radiation, solar, "
-        "shortwave radiation, global radiation, g(h)",
+        "shortwave radiation, global radiation",
     ),
 }  # fmt: skip
 
@@ -69,8 +69,8 @@ def read_quantity(column: Column, name: str, units: str | None) -> Floats:
     """The column in SI (a direction in degrees), with NaN for missing codes and impossible values."""
     quantity = QUANTITIES[name]
     values = _directions(column) if name == "wind_direction" else readings_in(column)
-    if column.unit is None and units is None:
-        units = _guess_unit(column, values, name)
+    if not column.unit:
+        column, units = replace(column, unit=None), units or _guess_unit(column, values, name)
     if column.unit and column.unit.lower().replace("^", "").replace("²", "2") == "wh/m2":
         column = replace(column, unit="W/m**2")  # over one hour
     converted = column.convert(values, quantity.unit, units)

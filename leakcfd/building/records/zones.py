@@ -121,6 +121,6 @@ def check_for_summer_time(table: DataTable, clock: Floats) -> None:
             and steps[skips[0]] == HOUR + np.median(steps)
         ):
             table.notes.append(
-                f"{table.path}: an hour is absent before {when(EPOCH, times[skips[0] + 1])}, as when summer time "
-                f"begins; if the file follows summer time, {_MEND}"
+                f"{table.path}: an hour is absent before {when(EPOCH, times[skips[0] + 1])}, as when "
+                f"summer time begins; if the file follows summer time, {_MEND}"
             )

@@ -42,7 +42,7 @@ DATE = (
 CLOCK = r"(?:\d{1,3}:\d\d(?::\d\d(?:\.\d+)?)?(?:\s?[ap]\.?m\.?)?|\d{1,2}\s?[ap]m)"
 ZONE = r"(?:\s?(?:z|utc|gmt|[a-z]{1,3}t)\b)?(?:\s?[-+]\d\d(?::?\d\d)?)?"
 _MOMENT = re.compile(
-    rf"{DATE}(?:(?:T|,?\s+|[_:-]){CLOCK}{ZONE}|T\d{{2,6}}{ZONE})?|\d{{8}} \d{{4}}|{CLOCK}{ZONE}",
+    rf"{DATE}(?:(?:T|,?\s+|[_:-]){CLOCK}{ZONE}|T\d{{2,6}}{ZONE})?|\d{{8}}[ :]\d{{4}}|{CLOCK}{ZONE}",
     re.IGNORECASE,
 )
 

@@ -67,8 +67,7 @@ def key(name: str) -> str:
 
 def known_unit(text: str) -> str | None:
     """The unit that `text` spells, as pint reads it; "" for a pure number; None if it is no usual unit."""
-    inner = _BRACKETED.search(text)
-    for candidate in (text, _BRACKETED.sub("", text), inner[1] if inner else ""):
+    for candidate in (text.strip("()[]{} "), _BRACKETED.sub("", text)):
         spelling = re.sub(r"[\s^*·.]+", "", _plain(candidate))
         for form in (spelling.replace("_", ""), spelling.replace("_per_", "/").replace("_", "/")):
             if form in _UNITS:

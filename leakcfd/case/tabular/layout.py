@@ -11,6 +11,10 @@ from leakcfd.case.tabular.rows import SPACES, Row, Sheet, spread
 from leakcfd.errors import InputError
 
 _COMMENT = re.compile(r"(?:#+(?!N/A|VALUE|DIV)|%|//|!)\s*")
+_TOTAL = re.compile(
+    r"total|sum|mean|av[eg]|median|min|max|std|dev|count|percent|rows|end|export|creat|generat|source|note|[:=]$",
+    re.IGNORECASE,
+)
 _RULE = re.compile(r"[-=_+:| ]*")
 _LOGGER_STATISTICS = {
     "",
@@ -48,14 +52,17 @@ class _Shape:
         matches = sum(found is usual for found, usual in pairs)
         return matches >= min(2, len(pairs)) and all(found in (usual, Kind.MISSING) for found, usual in pairs)
 
-    def is_damaged(self, cells: list[str]) -> bool:
+    def is_damaged(self, cells: list[str], *, above: bool) -> bool:
         """Data with a gap or a slip in it, which must be reported and not passed over as a title or total."""
         first, *others = self.kinds_in(cells)
         index = next(iter(self.kinds))
         if _COMMENT.match(cells[0]):
             return False
         if first is Kind.TEXT:
-            mistyped = re.match(r"\W*\w?[.,]?\d", cells[index]) is not None
+            label = cells[index]
+            mistyped = (
+                bool(re.search(r"\d|^-?inf$", label, re.IGNORECASE)) if above else not _TOTAL.search(label)
+            )
             return mistyped and any(kind in VALUES for kind in others)
         if first is Kind.MISSING:
             return any(kind in VALUES for kind in others) and Kind.TEXT not in map(kind_of, cells[:index])
@@ -77,9 +84,9 @@ def find_layout(path: Path, sheet: Sheet) -> Layout:
     if first is None:
         raise InputError(f"{path} holds no rows of numbers; it should be a table with one row a line")
     last = next(i for i in reversed(range(len(rows))) if shape.is_clean(rows[i][1]))
-    while first > 0 and len(rows[first - 1][1]) > 1 and shape.is_damaged(rows[first - 1][1]):
+    while first > 0 and len(rows[first - 1][1]) > 1 and shape.is_damaged(rows[first - 1][1], above=True):
         first -= 1
-    while last + 1 < len(rows) and shape.is_damaged(rows[last + 1][1]):
+    while last + 1 < len(rows) and shape.is_damaged(rows[last + 1][1], above=False):
         last += 1
     top, headings, units = _find_header(rows[:first], shape, sheet.separator)
     repeated = {tuple(cells) for _, cells in rows[:first]}  # as in files that were joined end to end
@@ -104,13 +111,14 @@ def _without_padding(sheet: Sheet) -> list[Row]:
 
 
 def _typical_shape(rows: list[Row]) -> _Shape:
-    """Rows vote by how many values they hold, so that a long preamble cannot outvote a short table."""
+    """Rows with many values and few words have more votes, lest a long preamble outvote a short table."""
     votes: Counter[tuple[int, Kind]] = Counter()
     widths: Counter[int] = Counter()
     for _, cells in spread([row for row in rows if not _COMMENT.match(row[1][0])]):
         values = [(index, kind) for index, kind in enumerate(map(kind_of, cells)) if kind in VALUES]
-        votes.update(dict.fromkeys(values, len(values) ** 2))
-        widths[len(cells)] += len(values) ** 2
+        weight = 100 * len(values) ** 3 // sum(map(bool, cells))
+        votes.update(dict.fromkeys(values, weight))
+        widths[len(cells)] += weight
     kinds = {index: kind for (index, kind), count in votes.items() if 2 * count > widths.total()}
     return _Shape(dict(sorted(kinds.items())), max(widths, key=widths.__getitem__, default=0))
 

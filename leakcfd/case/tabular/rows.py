@@ -22,7 +22,7 @@ SPACES = " "
 _SEPARATORS = ("\t", ";", "|", ",", SPACES)  # in order of preference
 # Between spaces, a quoted text, a date with its time, and a name with its unit each stay one cell.
 _WORD = re.compile(
-    rf'"([^"]*)"|({DATE}\s{CLOCK}{ZONE}(?!\S)|[^\s(\[]+\s?[(\[][^)\]]*[)\]](?!\S)|\S+)', re.IGNORECASE
+    rf'"([^"]*)"|({DATE} {CLOCK}{ZONE}(?!\S)|[^\s(\[]+\s?[(\[][^)\]]*[)\]](?!\S)|\S+)', re.IGNORECASE
 )
 _BRACKETED_WORD = re.compile(r"[(\[][^)\]]*[)\]]")
 _PLAIN_NUMBERS = re.compile(r"[\d\s.,eE+-]*")
@@ -51,7 +51,7 @@ def read_sheet(path: Path, sheet: str | None = None) -> Sheet:
         return _read_workbook(path, data, sheet)
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{path} is an old or locked Excel workbook; save it as .xlsx or CSV")
-    lines = decode(data, str(path)).split("\n")
+    lines = _in_ascii_forms(decode(data, str(path))).split("\n")
     separator = _separator(spread([line for line in lines if line.strip()]))
     return Sheet(_split(lines, separator), separator)
 
@@ -76,6 +76,11 @@ def read_unpacked(path: Path) -> bytes:
     except (OSError, EOFError, zlib.error, zipfile.BadZipFile, RuntimeError) as error:
         raise InputError(f"{path} cannot be unpacked ({error}); download or save it again") from None
     raise InputError(f"{path} is an archive of {len(names)} files; give one table, as CSV or .xlsx")
+
+
+def _in_ascii_forms(text: str) -> str:
+    """The text with the full-width digits and brackets of East Asian keyboards as ordinary ones."""
+    return re.sub("[\uff01-\uff5e]", lambda match: chr(ord(match[0]) - 0xFEE0), text)
 
 
 def _separator(lines: list[str]) -> str:
@@ -177,4 +182,4 @@ def _cell_text(cell: Any) -> str:
         return f"{100 * value:.12f}%"
     if isinstance(value, float) and EITHER_WAY.fullmatch(repr(value)):
         return f"{value}0"  # a fourth decimal shows that the point is not a thousands separator
-    return "" if value is None else " ".join(str(value).split())
+    return "" if value is None else " ".join(_in_ascii_forms(str(value)).split())
