@@ -31,15 +31,18 @@ class Steps:
 
     @classmethod
     def sampled(cls, starts: Floats, function: Callable[[Floats], NDArray[Any]]) -> "Steps":
-        """From a function of time that changes only at ``starts``. Repeated values are merged."""
-        values = function(starts + 5e-4).astype(float)
-        changed = np.append(True, values[1:] != values[:-1])
-        return cls(starts[changed], values[changed])
+        """From a function of time that changes only at ``starts``."""
+        return cls(starts, function(starts + 5e-4).astype(float)).compact()
 
     @classmethod
     def combine(cls, function: Callable[..., NDArray[Any]], *parts: "Steps") -> "Steps":
         starts = merged(part.starts for part in parts)
         return cls.sampled(starts, lambda times: function(*(part.at(times) for part in parts)))
+
+    def compact(self) -> "Steps":
+        """The same, without the starts at which nothing changes."""
+        changed = np.append(True, self.values[1:] != self.values[:-1])
+        return Steps(self.starts[changed], self.values[changed])
 
     def at(self, times: Floats) -> Floats:
         return self.values[self._index(times)]
@@ -89,6 +92,10 @@ class Clock:
 
     def dates(self, times: Floats) -> NDArray[np.datetime64]:
         return np.datetime64(self.start, "ms") + np.floor(times * 1e3 + 1e-3).astype("timedelta64[ms]")
+
+    def month(self, times: Floats) -> Ints:
+        """From 1 to 12."""
+        return self.dates(times).astype("M8[M]").astype(np.int64) % 12 + 1
 
     def seconds(self, dates: NDArray[np.datetime64]) -> Floats:
         return (dates - np.datetime64(self.start, "ms")) / np.timedelta64(1, "s")

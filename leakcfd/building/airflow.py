@@ -1,0 +1,163 @@
+"""Every stream of air in each distinct state of the weather and the equipment."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from leakcfd.arrays import Floats
+from leakcfd.building import wind
+from leakcfd.building.envelope import Link
+from leakcfd.building.equipment import Draught
+from leakcfd.building.model import Factors, Model
+from leakcfd.building.network import OUTDOORS, Forces, Network, UnbalancedError
+from leakcfd.errors import ConvergenceError
+
+_HIGH_PRESSURE = 100.0  # Pa: well above a blower-door test
+
+
+class Stream(NamedTuple):
+    """Air from one node to another, by state."""
+
+    name: str
+    source: int
+    target: int
+    is_leak: bool
+    flow: Floats
+    """kg/s"""
+    passed: Floats
+    """The flow × the path's penetration."""
+
+
+@dataclass(frozen=True, eq=False)
+class LinkFlows:
+    """The solved network: (states, links)."""
+
+    difference: Floats
+    inward: Floats
+    outward: Floats
+
+
+def solve_links(model: Model, leakiness: float = 1) -> LinkFlows:
+    if not model.links:
+        return LinkFlows(*np.zeros((3, len(model.state_times), 0)))
+    network = Network(
+        len(model.building.zones),
+        np.array([link.outer for link in model.links]),
+        np.array([link.inner for link in model.links]),
+        np.array([link.height for link in model.links]),
+        model.curves.scaled(leakiness),
+        np.array([opening.extent for opening in model.openings]),
+    )
+    forces = _forces(model)
+    try:
+        pressure = network.solve(forces)
+    except UnbalancedError as error:
+        date = model.conditions.clock.dates(model.state_times[error.state : error.state + 1])[0]
+        raise ConvergenceError(
+            f'No pressure balances the air in "{model.building.zones[error.zone].name}" at '
+            f"{date.item():%H:%M on %d %B}. If a fan runs while its openings are shut, give the zone a leak."
+        ) from None
+    return LinkFlows(network.differences(pressure, forces), *network.exchange(pressure, forces)[:2])
+
+
+def streams(model: Model, flows: LinkFlows, factors: Factors) -> list[Stream]:
+    """One for each named path and direction."""
+    draughts = list(model.equipment.draughts(model.building, factors.gamma))
+    return _merge(
+        stream
+        for group in (
+            _link_streams(model, flows, factors.gamma),
+            (_fan_stream(model, draught) for draught in draughts),
+            _given_streams(model, _net_supply(model, draughts), factors.air_change),
+        )
+        for stream in group
+    )
+
+
+def pressure_cautions(model: Model, flows: LinkFlows) -> list[str]:
+    """Where leaks are driven far beyond what their models were made for."""
+    highest: dict[str, float] = {}
+    for leak, difference in zip(model.leaks, np.abs(flows.difference).max(axis=0), strict=False):
+        if difference > min(_HIGH_PRESSURE, 2 * leak.law.highest_pressure):
+            highest[leak.name] = max(highest.get(leak.name, 0.0), difference)
+    reached = ", ".join(f"{name} ({difference:.0f} Pa)" for name, difference in highest.items())
+    return [f"Leak flow is extrapolated to the pressures reached across {reached}."] if highest else []
+
+
+def _forces(model: Model) -> Forces:
+    site, weather, times = model.building.site, model.conditions.weather, model.state_times
+    direction = weather.wind_direction.at(times) - site.orientation
+    speed = weather.wind_speed.at(times) * wind.speed_ratio(model.building.eaves_height, site.terrain)
+    speed *= wind.shelter_factor(direction, np.broadcast_to(site.shelter, 4))
+    dynamic = model.density[:, OUTDOORS] * speed**2 / 2
+    coefficients = wind.pressure_coefficients(direction, site.row)
+    # A zone with a given air change rate has no links, and balances its fans by itself.
+    networked = np.array([zone.air_change_rate is None for zone in model.building.zones])
+    return Forces(
+        model.density,
+        np.column_stack([dynamic * coefficients[link.face] for link in model.links]),
+        np.array([opening.area * opening.on.at(times) for opening in model.openings])
+        .reshape(-1, len(times))
+        .T,
+        _net_supply(model, model.equipment.draughts(model.building)) * networked,
+    )
+
+
+def _fan_stream(model: Model, draught: Draught) -> Stream:
+    flow = model.fan_density * draught.flow * draught.on.at(model.state_times)
+    return Stream(draught.name, draught.source, draught.target, False, flow, flow * draught.penetration)
+
+
+def _net_supply(model: Model, draughts: Iterable[Draught]) -> Floats:
+    supply, moved = np.zeros((2, *model.density.shape))
+    for stream in (_fan_stream(model, draught) for draught in draughts):
+        supply[:, stream.target] += stream.flow
+        supply[:, stream.source] -= stream.flow
+        moved[:, stream.target] += stream.flow
+    return np.where(np.abs(supply) > 1e-12 * moved, supply, 0.0)[:, :-1]  # balanced fans cancel exactly
+
+
+def _link_streams(model: Model, flows: LinkFlows, reactivity: float) -> Iterator[Stream]:
+    def directions(index: int, link: Link) -> list[tuple[int, int, Floats]]:
+        inward, outward = flows.inward[:, index].copy(), flows.outward[:, index].copy()
+        return [(link.outer, link.inner, inward), (link.inner, link.outer, outward)]
+
+    for index, leak in enumerate(model.leaks):
+        for source, target, flow in directions(index, leak):
+            passed, moving = flow.copy(), flow > 0
+            if target != OUTDOORS and moving.any():
+                difference, volume = (
+                    flows.difference[moving, index],
+                    flow[moving] / model.density[moving, source],
+                )
+                passed[moving] *= leak.penetration(difference, volume, model.building.species, reactivity)
+            yield Stream(leak.name, source, target, True, flow, passed)
+    for index, opening in enumerate(model.openings, len(model.leaks)):
+        for source, target, flow in directions(index, opening):
+            yield Stream(opening.name, source, target, False, flow, flow)
+
+
+def _given_streams(model: Model, supply: Floats, factor: float) -> Iterator[Stream]:
+    """Zones with a stated air change rate. An unbalanced fan adds to it in quadrature, as is customary."""
+    for index, zone in enumerate(model.building.zones):
+        if zone.air_change_rate is not None:
+            natural = factor * model.air_mass[index] * model.zone_setting(index, "air_change_rate")
+            larger = np.hypot(natural, supply[:, index])
+            inward, outward = (
+                larger - np.maximum(supply[:, index], 0),
+                larger + np.minimum(supply[:, index], 0),
+            )
+            passed = inward * model.zone_setting(index, "penetration")
+            yield Stream("air change", OUTDOORS, index, True, inward, passed)
+            yield Stream("air change", index, OUTDOORS, True, outward, outward)
+
+
+def _merge(parts: Iterable[Stream]) -> list[Stream]:
+    whole: dict[tuple[str, int, int, bool], Stream] = {}
+    for part in parts:
+        if earlier := whole.get(part[:4]):
+            part = part._replace(flow=earlier.flow + part.flow, passed=earlier.passed + part.passed)
+        whole[part[:4]] = part
+    return list(whole.values())

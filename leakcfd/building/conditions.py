@@ -1,0 +1,188 @@
+"""What a run is given: its span, the outdoor air, the weather and the zones' temperatures."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from datetime import datetime
+from typing import Any
+
+import numpy as np
+
+from leakcfd.arrays import Floats
+from leakcfd.building.records.outdoor import OutdoorRecord, read_outdoor
+from leakcfd.building.records.series import read_series
+from leakcfd.building.records.weather import Weather as WeatherRecord
+from leakcfd.building.records.weather import read_weather
+from leakcfd.building.schema.building import Building, keyed
+from leakcfd.building.schema.run import WEATHER_QUANTITIES, SeriesFile, WeatherTable
+from leakcfd.building.schema.zones import HeatBalance, Zone
+from leakcfd.building.steps import DAY, MINUTE, Clock, Steps
+from leakcfd.building.temperatures import Thermal, balance_heat
+from leakcfd.errors import InputError
+from leakcfd.properties.air import ATMOSPHERE, ROOM_TEMPERATURE
+
+_UNDATED_START = datetime(2001, 1, 1)  # a Monday
+_STILL_AIR = {
+    "temperature": ROOM_TEMPERATURE,
+    "pressure": ATMOSPHERE,
+    "wind_speed": 0,
+    "wind_direction": 0,
+    "solar": 0,
+}
+_LONG_RUN, _LONG_RUN_INTERVAL = 7 * DAY, 30 * MINUTE
+
+
+@dataclass(frozen=True, eq=False)
+class OutdoorAir:
+    concentration: Steps
+    measured: Steps
+    mean: float
+    peak: float
+    readings: int
+    details: Mapping[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, eq=False)
+class Weather:
+    temperature: Steps
+    pressure: Steps
+    wind_speed: Steps
+    wind_direction: Steps
+    solar: Steps
+    relative_humidity: Steps | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Conditions:
+    clock: Clock
+    dated: bool
+    periodic: bool
+    """Whether the run ends as it began. With no duration it is one such day."""
+    outdoor: OutdoorAir
+    weather: Weather
+    thermals: list[Thermal]
+    warnings: list[str]
+
+
+def load_conditions(building: Building) -> Conditions:
+    table, time = building.weather or WeatherTable(), building.time
+    with keyed("outdoor"):
+        record = _read_outdoor(building)
+    with keyed("weather"):
+        climate = table.file and read_weather(table.file, **table.options("interval", *WEATHER_QUANTITIES))
+    records = [one for one in (record, climate) if one]
+    start = time.start or next((one.start for one in records if one.start), None)
+    clock = Clock(start or _UNDATED_START, round(_duration(building, records, start), 3))
+    step, _ = time.lengths(clock.duration)
+    building.time.require_few_enough_steps(clock.duration, len(building.zones))
+
+    warnings = [note for one in records for note in one.notes]
+    with keyed("outdoor"):
+        outdoor = _recorded_air(record, clock, step) if record else _stated_air(building, clock)
+    interval = table.interval or max(step if clock.duration <= _LONG_RUN else _LONG_RUN_INTERVAL, step)
+    edges = np.append(clock.every(min(interval, 60 * MINUTE)), clock.duration)
+    with keyed("weather"):
+        weather = _weather(building, climate, clock, edges, warnings)
+    thermals = []
+    for zone in building.zones:
+        with keyed(f"zones.{zone.name}.temperature"):
+            thermals.append(_thermal(zone, weather, clock, edges, warnings))
+    periodic = time.periodic or not (time.duration or time.steady or records)
+    return Conditions(clock, start is not None, periodic, outdoor, weather, thermals, warnings)
+
+
+def _read_outdoor(building: Building) -> OutdoorRecord | None:
+    outdoor, gas = building.outdoor, building.species.gas
+    if outdoor.file is None:
+        return None
+    name, molar_mass = (gas.name, gas.molar_mass) if gas else (None, None)
+    return read_outdoor(outdoor.file, gas=name, molar_mass=molar_mass, **outdoor.options())
+
+
+def _duration(
+    building: Building, records: list[OutdoorRecord | WeatherRecord], start: datetime | None
+) -> float:
+    time = building.time
+    if time.duration:
+        return time.duration
+    if not records:
+        if any(zone.initial is not None for zone in building.zones) and not (time.steady or time.periodic):
+            raise InputError(
+                'time: a zone has an initial value, so say how long to run. Give duration, such as "1 h".'
+            )
+        return DAY
+    record = records[0]
+    if not (start and record.start):
+        return record.duration
+    if (
+        isinstance(record, WeatherRecord)
+        and not 0 <= (start - record.start).total_seconds() < record.duration
+    ):
+        return record.duration  # a typical year, laid onto other dates
+    if (left := record.duration - (start - record.start).total_seconds()) <= 0:
+        raise InputError(f"time.start: {start} is after the end of {record.path}. Start earlier.")
+    return left
+
+
+def _stated_air(building: Building, clock: Clock) -> OutdoorAir:
+    values = [building.species.concentration(value) for value in building.outdoor.concentration or ()]
+    return OutdoorAir(
+        clock.daily(values), Steps.constant(1), float(np.mean(values)), max(values), len(values)
+    )
+
+
+def _recorded_air(record: OutdoorRecord, clock: Clock, step: float) -> OutdoorAir:
+    """Held at its exact mean over each step, and changing wherever the record does."""
+    shift = (record.start - clock.start).total_seconds() if record.start else 0.0
+    starts = clock.within(np.arange(0, clock.duration, step), record.knots + shift)
+    edges = np.append(starts, clock.duration)
+    # Rounded, so that a reading equal to the limit does not stray above it.
+    means = np.round(record.mean_over(edges, clock.start), 8)
+    measured = ~record.in_long_gap(edges, clock.start)
+    if not measured.any():
+        raise InputError(f"the whole run lies in a gap of {record.path}. Change time.start or time.duration.")
+    details = {"site": record.site, "gaps": record.gap_table()}
+    air = Steps(starts, means).compact(), Steps(starts, 1.0 * measured).compact()
+    return OutdoorAir(*air, record.mean_ppb, record.peak_ppb, record.readings, details)
+
+
+def _weather(
+    building: Building, climate: WeatherRecord | None, clock: Clock, edges: Floats, warnings: list[str]
+) -> Weather:
+    found = {}
+    if climate:
+        sampled = vars(climate.at((edges[:-1] + edges[1:]) / 2, clock.start))
+        found = {
+            name: Steps(edges[:-1], values).compact()
+            for name, values in sampled.items()
+            if values is not None
+        }
+    for name in WEATHER_QUANTITIES:
+        if profile := getattr(building.weather, name, None):
+            found[name] = clock.daily(profile)
+
+    if any(zone.air_change_rate is None for zone in building.zones):
+        if "wind_direction" not in found and found.get("wind_speed", Steps.constant(0)).values.any():
+            raise InputError("there is wind but no direction. Give wind_direction, in degrees from north.")
+        if "temperature" not in found:
+            warnings.append("weather has no temperature, so it is 20 °C outdoors.")
+        if not found:
+            warnings.append("There is no weather, so no wind drives air through the leaks.")
+    if "solar" not in found and any(getattr(zone.temperature, "solar_area", 0) for zone in building.zones):
+        warnings.append("weather has no solar, so solar_area has no effect.")
+    return Weather(**{name: Steps.constant(value) for name, value in _STILL_AIR.items()} | found)
+
+
+def _thermal(zone: Zone, weather: Weather, clock: Clock, edges: Floats, warnings: list[str]) -> Thermal:
+    given = zone.temperature
+    if isinstance(given, HeatBalance):
+        return balance_heat(given, weather.temperature, weather.solar, clock)
+    if not isinstance(given, SeriesFile):
+        return Thermal(clock.daily(given))
+    assert given.file is not None
+    series = read_series(given.file, given.column, "K", **given.options("column"))
+    if not 180 <= series.values.min() <= series.values.max() <= 370:
+        raise InputError(f"{given.file} goes outside 180 to 370 K. Check its unit and its missing values.")
+    warnings += series.notes
+    return Thermal(Steps(edges[:-1], series.mean_over(edges, clock.start)))

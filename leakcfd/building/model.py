@@ -1,0 +1,152 @@
+"""A building file made ready to simulate: its links, its equipment, and the distinct states they meet."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from leakcfd.arrays import Floats
+from leakcfd.building.conditions import Conditions
+from leakcfd.building.controls import scheduled
+from leakcfd.building.elements import LeakCurves
+from leakcfd.building.emissions import emission_rate
+from leakcfd.building.envelope import LeakLink, Link, OpeningLink, leak_links, opening_links
+from leakcfd.building.equipment import Equipment
+from leakcfd.building.leak_laws import LawStore
+from leakcfd.building.network import OUTDOORS
+from leakcfd.building.schema.building import Building, entries, keyed
+from leakcfd.building.steps import Steps, merged
+from leakcfd.building.strategies import add_ventilation
+from leakcfd.errors import InputError
+from leakcfd.properties.air import GAS_CONSTANT, MOLAR_MASS, ROOM_TEMPERATURE
+
+
+@dataclass(frozen=True)
+class Factors:
+    """Multipliers of what is least well known."""
+
+    gamma: float = 1.0
+    air_change: float = 1.0
+    loss_rate: float = 1.0
+
+
+class Model:
+    """Airflow and loss depend on time only through the state, so each state is solved once."""
+
+    def __init__(self, building: Building, conditions: Conditions, laws: LawStore) -> None:
+        self.building, self.conditions = building, conditions
+        self.equipment = Equipment.of(building, conditions)
+        with keyed("ventilation"):
+            add_ventilation(self.equipment, building, conditions)
+        self.emission = self._emission()
+        """Of each zone, in kg/s."""
+        self.openings: list[OpeningLink] = list(opening_links(building, self.equipment.windows))
+        self.leaks: list[LeakLink] = list(leak_links(building, laws))
+        self.links: list[Link] = [*self.leaks, *self.openings]
+        self._check_connections()
+        self.curves = LeakCurves.tabulate([leak.flow for leak in self.leaks])
+        self._periods = [
+            [(period, scheduled(period.schedule, conditions.clock)) for period in zone.periods]
+            for zone in building.zones
+        ]
+        self.state, self.state_times = _distinct_states(self._influences())
+
+    @cached_property
+    def density(self) -> Floats:
+        """(states, zones then outdoors)"""
+        weather = self.conditions.weather
+        temperatures = [*(thermal.temperature for thermal in self.conditions.thermals), weather.temperature]
+        kelvin = np.column_stack([temperature.at(self.state_times) for temperature in temperatures])
+        return _density(weather.pressure.at(self.state_times)[:, None], kelvin)
+
+    @cached_property
+    def air_mass(self) -> Floats:
+        """Each zone holds the air that fills it at its mean temperature, since its flows always balance."""
+        kelvin = np.array([self._mean(thermal.temperature) for thermal in self.conditions.thermals])
+        volumes = np.array([zone.volume for zone in self.building.zones])
+        return volumes * _density(self._mean(self.conditions.weather.pressure), kelvin)
+
+    @cached_property
+    def fan_density(self) -> float:
+        """Fan flows are of air at 20 °C and the site's pressure."""
+        return float(_density(self._mean(self.conditions.weather.pressure), np.array(ROOM_TEMPERATURE)))
+
+    def zone_setting(self, index: int, key: str) -> Floats:
+        """A zone's ``air_change_rate``, ``penetration`` or ``loss_rate`` in each state."""
+        values = np.full(len(self.state_times), getattr(self.building.zones[index], key))
+        for period, on in self._periods[index]:
+            if getattr(period, key) is not None:
+                values[on.at(self.state_times) > 0] = getattr(period, key)
+        return values
+
+    def loss_rates(self, factors: Factors) -> Floats:
+        """To indoor surfaces, in 1/s: (states, zones)."""
+        deposition, rates = self.building.species.deposition_velocity, []
+        for index, zone in enumerate(self.building.zones):
+            rate = self.zone_setting(index, "loss_rate")
+            for key, _, surface in entries(f"zones.{zone.name}.surfaces", zone.surfaces):
+                with keyed(key):
+                    rate += (
+                        deposition(surface, zone.transport_velocity, factors.gamma)
+                        * surface.area
+                        / zone.volume
+                    )
+            rates.append(rate)
+        return factors.loss_rate * np.column_stack(rates)
+
+    def _mean(self, signal: Steps) -> float:
+        duration = self.conditions.clock.duration
+        return float(np.diff(signal.integral(np.array([0.0, duration])))[0]) / duration
+
+    def _emission(self) -> list[Steps]:
+        totals = [Steps.constant(0) for _ in self.building.zones]
+        for key, _, source in entries("sources", self.building.sources):
+            with keyed(key):
+                rate = emission_rate(source, self.building.species)
+            on, zone = scheduled(source.schedule, self.conditions.clock), self.building.node(source.zone)
+            totals[zone] = Steps.combine(np.add, totals[zone], Steps(on.starts, rate * on.values))
+        return totals
+
+    def _influences(self) -> Iterable[Steps]:
+        yield from (machine.on for machine in self.equipment.fans)
+        yield from (machine.on for machine in self.equipment.handlers)
+        yield from (opening.on for opening in self.openings)
+        yield from (on for periods in self._periods for _, on in periods)
+        if self.links:
+            weather = self.conditions.weather
+            yield from (weather.temperature, weather.pressure, weather.wind_speed, weather.wind_direction)
+            yield from (thermal.temperature for thermal in self.conditions.thermals)
+
+    def _check_connections(self) -> None:
+        zones, reached = self.building.zones, {OUTDOORS}
+        for _ in zones:
+            ends = ({link.outer, link.inner} for link in self.links)
+            reached = reached.union(*(pair for pair in ends if pair & reached))
+        for index, zone in enumerate(zones):
+            link = next((link for link in self.links if index in (link.outer, link.inner)), None)
+            if zone.air_change_rate is not None and link:
+                raise InputError(
+                    f'zones.{zone.name}: it has both an air_change_rate and "{link.name}". Remove the rate, '
+                    "so that leaks and windows set the airflow, or join zones of given rates with fans."
+                )
+            if zone.air_change_rate is None and index not in reached:
+                raise InputError(
+                    f"zones.{zone.name}: no air can reach it from outdoors. Give it an air_change_rate "
+                    "(0 if it is sealed), an envelope, leaks or windows."
+                )
+
+
+def _density(pressure: Floats | float, temperature: Floats) -> Floats:
+    return pressure * MOLAR_MASS / (GAS_CONSTANT * temperature)
+
+
+def _distinct_states(influences: Iterable[Steps]) -> tuple[Steps, Floats]:
+    """The number of the state at every time, and the time at which each state first occurs."""
+    signals = [Steps.constant(0), *influences]
+    starts = merged(signal.starts for signal in signals)
+    state = np.zeros(len(starts), dtype=np.int64)
+    for signal in signals:
+        _, level = np.unique(signal.at(starts), return_inverse=True)
+        _, first, state = np.unique(state * len(starts) + level, return_index=True, return_inverse=True)
+    return Steps(starts, state.astype(float)), starts[first]

@@ -1,0 +1,178 @@
+"""The building file."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from functools import cached_property
+from typing import Any, Literal, Self, TypeVar
+
+from pydantic import Field, model_validator
+
+from leakcfd.building.network import OUTDOORS
+from leakcfd.building.schema.common import OUTDOORS_NAME
+from leakcfd.building.schema.equipment import AirHandler, Controls, Fan, Ventilation
+from leakcfd.building.schema.openings import Leak, ModelName, Window
+from leakcfd.building.schema.run import Exposure, Outdoor, Site, TimeTable, Uncertainty, WeatherTable
+from leakcfd.building.schema.zones import Source, Surface, Zone
+from leakcfd.building.species import Species
+from leakcfd.building.steps import HOUR
+from leakcfd.case import document
+from leakcfd.case.document import Table, load_document, suggest
+from leakcfd.case.schema import WALL_LAWS, Pollutant
+from leakcfd.errors import InputError
+
+ALTERNATIVES = (
+    (*WALL_LAWS, "deposition_velocity"),
+    ("concentration", "file"),
+    ("gas", "particle_diameter"),
+    ("flow_coefficient", "leakage_area", "air_change_rate_50", "width"),
+    ("rate", "device"),
+    ("steady", "periodic"),
+)
+_OZONE_LIMIT = 70.0  # ppb: the US 8-hour standard
+_FASTEST_LIKELY_RATE = 100 / HOUR
+_MOST_ZONES = 40
+
+Listed = TypeVar("Listed", Leak, Window, Fan, AirHandler, Source, Surface)
+
+
+@contextmanager
+def keyed(key: str) -> Iterator[None]:
+    """Put a key of the file in front of any ``InputError``."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{key}: {error}") from None
+
+
+def entries(key: str, items: Sequence[Listed]) -> Iterator[tuple[str, str, Listed]]:
+    """Each item of a list, after the key that ``--set`` would use for it and its name in the results."""
+    kind = key.rpartition(".")[2].removesuffix("s").replace("_", " ")
+    for index, item in enumerate(items):
+        unnamed = kind if len(items) == 1 else f"{kind} {index + 1}"
+        yield f"{key}.{item.name or index}", item.name or unnamed, item
+
+
+class Building(Table):
+    title: str = ""
+    leak_model: ModelName = "correlation"
+    """For each leak that has a case or a model file, and no model of its own."""
+    compare: Literal["models", "strategies"] | None = None
+    pollutant: Pollutant = Field(default_factory=lambda: Pollutant(gas="ozone"))
+    outdoor: Outdoor
+    weather: WeatherTable | None = None
+    site: Site = Field(default_factory=Site)
+    time: TimeTable = Field(default_factory=TimeTable)
+    zones: tuple[Zone, ...] = Field(min_length=1, max_length=_MOST_ZONES)
+    leaks: tuple[Leak, ...] = ()
+    windows: tuple[Window, ...] = ()
+    fans: tuple[Fan, ...] = ()
+    air_handlers: tuple[AirHandler, ...] = ()
+    sources: tuple[Source, ...] = ()
+    ventilation: Ventilation | None = None
+    controls: Controls = Field(default_factory=Controls)
+    exposure: Exposure = Field(default_factory=Exposure)
+    uncertainty: Uncertainty | None = None
+
+    @cached_property
+    def species(self) -> Species:
+        return Species.of(self.pollutant)
+
+    @property
+    def limit(self) -> float | None:
+        if self.exposure.limit is None:
+            return _OZONE_LIMIT if self.species.name == "ozone" else None
+        return self.species.concentration(self.exposure.limit)
+
+    @property
+    def eaves_height(self) -> float:
+        return self.site.height or max(1.0, *(zone.floor + zone.height for zone in self.zones))
+
+    def node(self, name: str | None) -> int:
+        """The position of a zone, or ``OUTDOORS``. No name means the first zone."""
+        if name == OUTDOORS_NAME:
+            return OUTDOORS
+        return 0 if name is None else [zone.name for zone in self.zones].index(name)
+
+    def filled(self) -> dict[str, Any]:
+        """The file in SI with its defaults written out. Running it again gives the same answer."""
+        tables = self.model_dump(mode="json", by_alias=True, exclude_none=True)
+        if self.species.gas:
+            del tables["pollutant"]["particle_density"]
+        return tables
+
+    def cautions(self) -> Iterator[str]:
+        """What is allowed but is probably a slip."""
+        for zone in self.zones:
+            for key in ("air_change_rate", "loss_rate"):
+                if (rate := getattr(zone, key) or 0) > _FASTEST_LIKELY_RATE:
+                    yield (
+                        f"zones.{zone.name}.{key} is {rate * HOUR:g} per hour. "
+                        f'A bare number is per second: for per hour, write "{rate:g} /h".'
+                    )
+            if zone.initial is not None and (self.time.steady or self.time.periodic):
+                yield f"zones.{zone.name}.initial is not used: a steady or periodic run finds its own start."
+        for key, _, source in entries("sources", self.sources):
+            if (source.rate or 0) > 1e-3:
+                yield f'{key}.rate is {source.rate:g} kg/s. A bare number is SI; write, for example, "5 mg/h".'
+
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_a_case(cls, data: Any) -> Any:
+        if isinstance(data, Mapping) and "geometry" in data and "zones" not in data:
+            raise InputError("this describes one leak, not a building. Solve it with `leakcfd run`.")
+        return data
+
+    @model_validator(mode="after")
+    def _check_names(self) -> Self:
+        names = [zone.name for zone in self.zones]
+        for name in names:
+            if name == OUTDOORS_NAME or names.count(name) > 1:
+                raise InputError(f'zones: the name "{name}" is already taken. Choose another.')
+        for key, name, may_be_outdoors in self._references():
+            known = [*names, OUTDOORS_NAME] if may_be_outdoors else names
+            if name is not None and name not in known:
+                raise InputError(f'{key}: there is no zone "{name}". {suggest(name, known)}')
+        for key, zone, other in self._links():
+            if self.node(zone) == self.node(other):
+                raise InputError(f'{key}: it leads from "{other}" to itself. Change to.')
+        return self
+
+    @model_validator(mode="after")
+    def _check_concentrations(self) -> Self:
+        given = [
+            *(("outdoor.concentration", value) for value in self.outdoor.concentration or ()),
+            *((f"zones.{zone.name}.initial", zone.initial) for zone in self.zones),
+            ("exposure.limit", self.exposure.limit),
+        ]
+        species = self.species
+        for key, value in given:
+            if value is not None:
+                with keyed(key):
+                    species.concentration(value)
+        return self
+
+    def _links(self) -> Iterator[tuple[str, str | None, str]]:
+        yield from ((key, leak.zone, leak.to) for key, _, leak in entries("leaks", self.leaks))
+        yield from ((key, window.zone, window.to) for key, _, window in entries("windows", self.windows))
+        for zone in self.zones:
+            for name, part in zone.envelope.parts.items() if zone.envelope else ():
+                yield f"zones.{zone.name}.envelope.{name}", zone.name, part.to
+
+    def _references(self) -> Iterator[tuple[str, str | None, bool]]:
+        """Each key that names a zone, its value, and whether it may be outdoors."""
+        for key, zone, other in self._links():
+            yield from ((f"{key}.zone", zone, False), (f"{key}.to", other, True))
+        for key, _, fan in entries("fans", self.fans):
+            yield from ((f"{key}.from", fan.source, True), (f"{key}.to", fan.to, True))
+        for key, _, handler in entries("air_handlers", self.air_handlers):
+            yield from ((f"{key}.zones", zone, False) for zone in handler.zones or ())
+            yield f"{key}.duct_zone", handler.duct_zone, True
+        yield from (
+            (f"{key}.zone", source.zone, False) for key, _, source in entries("sources", self.sources)
+        )
+        if self.ventilation:
+            yield "ventilation.zone", self.ventilation.zone, False
+
+
+def load_building(source: document.Source, overrides: Mapping[str, Any] | None = None) -> Building:
+    return load_document(Building, source, overrides, alternatives=ALTERNATIVES)

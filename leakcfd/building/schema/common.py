@@ -1,0 +1,101 @@
+"""Kinds of value that several tables of a building file share."""
+
+import re
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self, TypeVar
+
+from pydantic import AfterValidator, BeforeValidator, Field, StringConstraints, model_validator
+
+from leakcfd.case import units
+from leakcfd.case.document import Table
+from leakcfd.errors import InputError
+
+OUTDOORS_NAME = "outdoors"
+WEEKDAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
+
+_CLOCK = r"(\d{1,2})(?::([0-5]\d))?(?::([0-5]\d))?"
+_SPAN = re.compile(rf"\s*{_CLOCK}\s*(?:-|–|—|to)\s*{_CLOCK}\s*")
+
+
+def clock_span(text: str) -> tuple[float, float]:
+    """Seconds after midnight at which ``"07:30-08:00"`` begins and ends. It may run past midnight."""
+    if match := _SPAN.fullmatch(text):
+        numbers = [int(part or 0) for part in match.groups()]
+        begin, end = (3600.0 * h + 60 * m + s for h, m, s in (numbers[:3], numbers[3:]))
+        if begin < 86400 and end <= 86400 and begin != end:
+            return begin, end
+    raise InputError(f'"{text}" is not a span of the day. Write two different times, as in "07:30-18:00".')
+
+
+def _checked_span(text: str) -> str:
+    clock_span(text)
+    return text
+
+
+def _plausible_temperature(kelvin: float) -> float:
+    if not 180 <= kelvin <= 370:
+        raise InputError(
+            f'{kelvin:g} K is outside 180 to 370 K. A bare number is in kelvin; write "20 degC".'
+        )
+    return kelvin
+
+
+def _as_written(value: Any) -> Any:
+    return value if isinstance(value, str) else units.to_si(value, "")
+
+
+def _weekday(name: Any) -> Any:
+    return name.strip().lower()[:3] if isinstance(name, str) else name
+
+
+Item = TypeVar("Item")
+Several = Annotated[
+    tuple[Item, ...],
+    BeforeValidator(lambda given: given if isinstance(given, list | tuple) else [given]),
+    Field(min_length=1, max_length=1440),
+]
+"""One value or a list."""
+Positive = Annotated[Item, Field(gt=0)]
+NotNegative = Annotated[Item, Field(ge=0)]
+
+Name = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1)]
+Fraction = Annotated[units.Number, Field(ge=0, le=1)]
+AirTemperature = Annotated[units.Temperature, AfterValidator(_plausible_temperature)]
+Power = Annotated[float, units.quantity("W")]
+Concentration = Annotated[str | float, BeforeValidator(_as_written)]
+"""Kept as written, because what it means depends on the pollutant."""
+Span = Annotated[str, AfterValidator(_checked_span)]
+Month = Annotated[units.Count, Field(ge=1, le=12)]
+Weekday = Annotated[Literal["mon", "tue", "wed", "thu", "fri", "sat", "sun"], BeforeValidator(_weekday)]
+Control = Literal["enthalpy", "economizer", "thermostat"]
+
+
+class Schedule(Table):
+    """On while every condition that is given holds. A bare span, or a list of them, stands for ``hours``."""
+
+    hours: Several[Span] | None = None
+    days: Several[Weekday] | None = None
+    months: Several[Month] | None = None
+    minutes_per_hour: Annotated[units.Number, Field(gt=0, le=60)] | None = None
+    after: NotNegative[units.Time] | None = None
+    """From the start of the run."""
+    duration: Annotated[units.Time, Field(ge=0.01)] | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _read_bare_hours(cls, data: Any) -> Any:
+        return data if isinstance(data, Mapping | Schedule) else {"hours": data}
+
+
+class Reactive(Table):
+    """A surface that takes up a gas, described as a wall of a case is."""
+
+    material: str | None = None
+    gamma: Fraction | None = None
+    uptake_velocity: NotNegative[units.Velocity] | None = None
+
+    @model_validator(mode="after")
+    def _check_one_law(self) -> Self:
+        if sum(law is not None for law in (self.material, self.gamma, self.uptake_velocity)) > 1:
+            self.require_one_of("material", "gamma", "uptake_velocity")
+        return self

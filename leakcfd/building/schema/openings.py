@@ -1,0 +1,156 @@
+"""Leaks, whole envelopes and windows."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, ValidationInfo, field_serializer, field_validator, model_validator
+
+from leakcfd.building.schema.common import (
+    OUTDOORS_NAME,
+    Control,
+    Fraction,
+    Name,
+    NotNegative,
+    Positive,
+    Reactive,
+    Schedule,
+)
+from leakcfd.case import units
+from leakcfd.case.document import CasePath, Table
+from leakcfd.case.schema import Case, load_case
+from leakcfd.errors import InputError
+
+ModelName = Literal["constant", "correlation", "calibrated", "cfd"]
+Face = Literal["north", "east", "south", "west", "walls", "roof", "vented", "sheltered"]
+Exponent = Annotated[units.Number, Field(ge=0.5, le=1)]
+
+RATING_PRESSURE = 4.0
+"""Pa: where a leakage area is defined, and where a crack's width is matched to a stated leakage."""
+ENVELOPE_SHARES = {"floor": 0.15, "walls": 0.5, "ceiling": 0.35}
+"""Of a house on a slab, after Walker & Sherman 2013."""
+
+
+class Insulation(Reactive):
+    thickness: Positive[units.Length]
+    area: Positive[units.Area]
+    bypass: Fraction = 0.0
+    solidity: Annotated[units.Number, Field(gt=0, le=0.25)] = 0.003
+    fibre_diameter: Positive[units.Length] = 10e-6
+
+
+class Crack(Table):
+    """What a leak is like, whatever its size and place."""
+
+    model: ModelName | None = None
+    case: Case | None = None
+    model_file: CasePath | None = None
+    penetration: Fraction = 1.0
+    """Of the ``constant`` model."""
+    insulation: Insulation | None = None
+
+    @property
+    def has_geometry(self) -> bool:
+        return self.case is not None or self.model_file is not None
+
+    @field_validator("case", mode="before")
+    @classmethod
+    def _read_case(cls, given: Any, info: ValidationInfo) -> Any:
+        if isinstance(given, Mapping):  # the network, not the case, sets the pressure
+            return {"flow": {"pressure_drop": RATING_PRESSURE}, **given}
+        if given is None or isinstance(given, Case):
+            return given
+        return load_case(_CaseFile.model_validate({"file": given}, context=info.context).file)
+
+    @field_serializer("case")
+    def _write_case(self, case: Case | None) -> dict[str, Any] | None:
+        return case and case.model_dump(mode="json", by_alias=True, exclude_unset=True, exclude={"sweep"})
+
+    @model_validator(mode="after")
+    def _check_model(self) -> Self:
+        if self.model not in (None, "constant") and not self.has_geometry:
+            raise InputError(f'model = "{self.model}" needs the crack itself: give a case or a model_file.')
+        return self
+
+
+class _CaseFile(Table):
+    file: CasePath
+
+
+class Place(Table):
+    """Between a zone and outdoors or another zone."""
+
+    name: Name | None = None
+    zone: Name | None = None
+    to: Name = OUTDOORS_NAME
+    face: Face | None = None
+
+    @model_validator(mode="after")
+    def _check_face(self) -> Self:
+        if self.to == OUTDOORS_NAME and self.face is None:
+            raise InputError('give the face that it is on, such as "south", or "sheltered" for no wind.')
+        if self.to != OUTDOORS_NAME and self.face is not None:
+            raise InputError(f'it leads to "{self.to}", where there is no wind. Remove face.')
+        return self
+
+
+class Leak(Crack, Place):
+    level: units.Length | None = None
+    """Above the zone's floor. With none, the leak is spread over the zone's height."""
+    width: Positive[units.Length] | None = None
+    flow_coefficient: Positive[units.Number] | None = None
+    leakage_area: Positive[units.Area] | None = None
+    exponent: Exponent = 0.65
+
+    @model_validator(mode="after")
+    def _check_size(self) -> Self:
+        self.require_one_of("width", "flow_coefficient", "leakage_area")
+        return self
+
+
+class EnvelopePart(Crack):
+    share: Fraction | None = None
+    to: Name = OUTDOORS_NAME
+    face: Face | None = None
+
+
+class Envelope(Table):
+    """A zone's measured leakage, shared among its floor level, walls and ceiling."""
+
+    flow_coefficient: Positive[units.Number] | None = None
+    leakage_area: Positive[units.Area] | None = None
+    air_change_rate_50: Positive[units.Rate] | None = None
+    exponent: Exponent = 0.65
+    floor: EnvelopePart = Field(default_factory=EnvelopePart)
+    walls: EnvelopePart = Field(default_factory=EnvelopePart)
+    ceiling: EnvelopePart = Field(default_factory=EnvelopePart)
+
+    @property
+    def parts(self) -> dict[str, EnvelopePart]:
+        return {name: getattr(self, name) for name in ENVELOPE_SHARES}
+
+    def shares(self) -> dict[str, float]:
+        """Parts without a share divide what is left, in the usual proportions."""
+        given = {name: part.share for name, part in self.parts.items() if part.share is not None}
+        rest = {name: share for name, share in ENVELOPE_SHARES.items() if name not in given}
+        left = max(round(1 - sum(given.values()), 12), 0.0)
+        shares = given | {name: left * share / sum(rest.values()) for name, share in rest.items()}
+        return {name: shares[name] for name in ENVELOPE_SHARES}
+
+    @model_validator(mode="after")
+    def _check_size(self) -> Self:
+        self.require_one_of("flow_coefficient", "leakage_area", "air_change_rate_50")
+        if abs((total := sum(self.shares().values())) - 1) > 0.0101:
+            raise InputError(f"the shares of floor, walls and ceiling add up to {total:g}. Make them 1.")
+        return self
+
+
+class Window(Place):
+    """Any large upright opening: a door too."""
+
+    width: Positive[units.Length]
+    height: Positive[units.Length]
+    sill: NotNegative[units.Length] | None = None
+    """Above the zone's floor. With none, the window is centred in the zone's height."""
+    discharge_coefficient: Positive[Fraction] = 0.6
+    schedule: Schedule | None = None
+    control: Control | None = None

@@ -1,0 +1,117 @@
+"""The pollutant: the unit it is counted in, and how surfaces, ducts and insulation take it up."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from leakcfd.arrays import Floats
+from leakcfd.building.schema.common import Reactive
+from leakcfd.building.schema.equipment import Duct
+from leakcfd.building.schema.openings import Insulation
+from leakcfd.building.schema.zones import Surface
+from leakcfd.case.schema import GAS_KEYS, Pollutant, Wall
+from leakcfd.case.units import to_si
+from leakcfd.correlations import fibres
+from leakcfd.correlations.ducts import duct_penetration
+from leakcfd.correlations.numerics import in_series
+from leakcfd.errors import InputError
+from leakcfd.properties.air import MOLAR_MASS, air_at
+from leakcfd.properties.gases import Gas, gas_in
+from leakcfd.properties.particles import settling_velocity
+
+ROOM_AIR = air_at()
+_BILLION = 1e9  # ppb in a mole fraction, and µg in a kg
+_MOST = {"ppb": 1e8, "µg/m³": 1e6}
+
+
+@dataclass(frozen=True)
+class Species:
+    """A gas, counted in ppb, or particles of one size, counted in µg/m³.
+
+    Each method's ``reactivity`` multiplies the reaction probabilities.
+    """
+
+    pollutant: Pollutant
+    gas: Gas | None
+
+    @classmethod
+    def of(cls, pollutant: Pollutant) -> "Species":
+        if len(pollutant.diameters) > 1:
+            raise InputError("pollutant.particle_diameter: a building takes one size at a time. Give one.")
+        given = {key: getattr(pollutant, key) for key in GAS_KEYS}
+        return cls(pollutant, None if pollutant.gas is None else gas_in(ROOM_AIR, pollutant.gas, **given))
+
+    @property
+    def name(self) -> str:
+        return self.gas.name if self.gas else f"{self.pollutant.diameters[0] * 1e6:g} µm particles"
+
+    @property
+    def unit(self) -> str:
+        return "ppb" if self.gas else "µg/m³"
+
+    @property
+    def suffix(self) -> str:
+        """How the unit is spelled in result keys."""
+        return "ppb" if self.gas else "ug_m3"
+
+    def per_mass_fraction(self, air_density: float) -> float:
+        """The concentration of one kg of pollutant in each kg of air."""
+        return _BILLION * (MOLAR_MASS / self.gas.molar_mass if self.gas else air_density)
+
+    def concentration(self, given: str | float) -> float:
+        """From ``"80 ppb"``, ``"160 ug/m3"`` (at 20 °C and 1 atm) or a bare number in SI."""
+        if self.gas is None:
+            value = _BILLION * to_si(given, "kg/m3")
+        elif isinstance(given, str) and "g" in given.lower():
+            value = to_si(given, "kg/m3") / ROOM_AIR.density * self.per_mass_fraction(ROOM_AIR.density)
+        else:
+            value = _BILLION * to_si(given, "")
+        if not 0 <= value <= _MOST[self.unit]:
+            raise InputError(
+                f"{given} is {value:g} {self.unit}, outside 0 to {_MOST[self.unit]:g}. "
+                f'A bare number is SI; write, for example, "80 {self.unit}".'
+            )
+        return float(f"{value:.14g}")
+
+    def uptake_velocity(self, surface: Reactive, default: str | None = None) -> float:
+        if self.gas is None:
+            raise InputError("material, gamma and uptake_velocity are for a gas. Give a deposition_velocity.")
+        law = surface.model_dump(include=set(Reactive.model_fields), exclude_none=True)
+        return Wall.model_validate(law or {"material": default}).velocity_for(self.gas)
+
+    def deposition_velocity(
+        self, surface: Surface, transport_velocity: float, reactivity: float = 1
+    ) -> float:
+        if surface.deposition_velocity is not None:
+            return surface.deposition_velocity
+        if surface.settling is None:
+            uptake = reactivity * self.uptake_velocity(surface)
+            return float(in_series(uptake, surface.transport_velocity or transport_velocity))
+        if self.gas:
+            raise InputError("a gas does not settle. Give a material, gamma or deposition_velocity.")
+        return surface.settling * float(settling_velocity(*self._particle, ROOM_AIR))
+
+    def duct_penetration(self, duct: Duct | None, flow: float, reactivity: float = 1) -> float:
+        if duct is None:
+            return 1.0
+        if self.gas is None:
+            raise InputError("loss in a duct is modelled for gases. For particles, use filter_efficiency.")
+        uptake = reactivity * self.uptake_velocity(duct)
+        shape = (duct.diameter, duct.length)
+        return float(duct_penetration(flow / duct.count, *shape, self.gas.diffusivity, ROOM_AIR, uptake))
+
+    def insulation_penetration(self, blanket: Insulation, flow: Floats, reactivity: float = 1) -> Floats:
+        """``flow`` (m³/s) is through the blanket and round it together."""
+        velocity = np.maximum((1 - blanket.bypass) * flow / blanket.area, 1e-12)
+        mat = (blanket.fibre_diameter, blanket.solidity)
+        if self.gas:
+            uptake = reactivity * self.uptake_velocity(blanket, default="fibreglass")
+            rate = fibres.gas_decay_rate(velocity, *mat, self.gas.diffusivity, uptake)
+        else:
+            efficiency = fibres.single_fibre_efficiency(velocity, *mat, *self._particle, ROOM_AIR)
+            rate = fibres.particle_decay_rate(efficiency, *mat)
+        return fibres.blanket_penetration(rate, blanket.thickness, blanket.bypass)
+
+    @property
+    def _particle(self) -> tuple[float, float]:
+        return self.pollutant.diameters[0], self.pollutant.particle_density

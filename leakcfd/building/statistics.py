@@ -1,0 +1,100 @@
+"""Figures of exposure from a simulated concentration. Gaps in the outdoor record count toward none."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from leakcfd.arrays import Bools, Floats
+from leakcfd.building.steps import DAY, HOUR, Clock
+from leakcfd.building.transport import Timeline
+
+_WINDOW, _LEAST_MEASURED = 8 * HOUR, 6 * HOUR  # as in the US ozone standard
+
+
+@dataclass(frozen=True, eq=False)
+class Course:
+    """One concentration at the start and end of each step, and its integral over the step."""
+
+    clock: Clock
+    timeline: Timeline
+    start: Floats
+    end: Floats
+    integral: Floats
+
+    def mean(self) -> float:
+        measured = self.timeline.measured
+        return float(self.integral[measured].sum() / self.timeline.durations[measured].sum())
+
+    def peak(self) -> float:
+        return float(np.maximum(self.start, self.end)[self.timeline.measured].max())
+
+    def daily_8h_maxima(self) -> tuple[NDArray[np.datetime64], Floats]:
+        """Each day, and the highest 8-hour mean that begins on one of its hours; NaN if none is complete."""
+        starts, measured = self.clock.every(HOUR), self.timeline.measured
+        dose, time = (
+            self._until(starts + _WINDOW, values * measured) - self._until(starts, values * measured)
+            for values in (self.integral, self.timeline.durations)
+        )
+        whole = (time >= _LEAST_MEASURED - 1e-3) & (starts + _WINDOW <= self.clock.duration)
+        means = np.divide(dose, time, out=np.full_like(dose, np.nan), where=whole)
+        days = self.clock.every(DAY)
+        return self.clock.dates(days).astype("M8[D]"), np.fmax.reduceat(means, np.searchsorted(starts, days))
+
+    def monthly_exposure(self) -> dict[str, Any]:
+        """The time integral over the exposed, measured hours of each month, in concentration × hours."""
+        return self.monthly(self.integral * (self.timeline.exposed & self.timeline.measured) / HOUR)
+
+    def monthly(self, amounts: Floats) -> dict[str, Any]:
+        days = self.clock.every(DAY)
+        months, first = np.unique(self.clock.dates(days).astype("M8[M]"), return_index=True)
+        totals = np.add.reduceat(amounts, np.searchsorted(self.timeline.edges, days[first]))
+        return dict(zip(months.astype(str).tolist(), totals.tolist(), strict=True))
+
+    def hours_above(self, limit: float) -> float:
+        return float(
+            (self._share_above(limit) * self.timeline.durations)[self.timeline.measured].sum() / HOUR
+        )
+
+    def re_entry_times(self, limit: float, emitting: Bools) -> Floats:
+        """From each stop of the sources until the concentration is below the limit and falling no further.
+
+        NaN where it is still above when they start again or the run ends.
+        """
+        edges, share = self.timeline.edges, self._share_above(limit)
+        stops = np.flatnonzero(emitting[:-1] & ~emitting[1:]) + 1
+        restarts = np.append(np.flatnonzero(emitting), len(emitting))
+        # A neighbouring zone may rise through the limit only after the source has stopped.
+        clear = np.flatnonzero((self.end <= limit) & (self.end <= self.start * (1 + 1e-12)))
+        waits = np.full(len(stops), np.nan)
+        for number, stop in enumerate(stops):
+            last = restarts[np.searchsorted(restarts, stop)] - 1
+            step = min([last, *clear[np.searchsorted(clear, stop) :][:1]])
+            if self.end[step] <= limit:
+                crossing = edges[step] + share[step] * self.timeline.durations[step]
+                waits[number] = crossing - edges[stop] if share[step] else 0.0
+        return waits
+
+    def _until(self, times: Floats, amounts: Floats) -> Floats:
+        return np.interp(times, self.timeline.edges, np.append(0.0, np.cumsum(amounts)))
+
+    def _share_above(self, limit: float) -> Floats:
+        """Of each step. A crossing is placed on the exponential with the step's ends and its mean."""
+        share = 1.0 * (np.minimum(self.start, self.end) > limit)
+        (crossing,) = np.nonzero((self.start > limit) != (self.end > limit))
+        start, change = self.start[crossing], (self.end - self.start)[crossing]
+        mean = self.integral[crossing] / self.timeline.durations[crossing]
+        when = _time_to_reach((limit - start) / change, (mean - start) / change)
+        share[crossing] = np.where(change < 0, when, 1 - when)
+        return share
+
+
+def _time_to_reach(level: Floats, mean: Floats) -> Floats:
+    """When y = (1 − e^−rt)/(1 − e^−r), which goes from 0 to 1 with the given mean, reaches ``level``."""
+    rates = np.geomspace(1e-3, 700, 2000)
+    rates = np.concatenate([-rates[::-1], rates])
+    rate = np.interp(mean, -1 / np.expm1(-rates) - 1 / rates, rates)
+    rate = np.where(np.abs(rate) < 1e-9, 1e-9, rate)
+    with np.errstate(divide="ignore"):
+        return np.clip(-np.log1p(level * np.expm1(-rate)) / rate, 0.0, 1.0)

@@ -1,0 +1,142 @@
+"""The results folder of a building: JSON, CSV and an HTML report."""
+
+import csv
+import io
+import json
+from pathlib import Path
+
+import numpy as np
+from markupsafe import Markup
+
+from leakcfd.building.results import BuildingResult, Columns
+from leakcfd.building.steps import DAY
+from leakcfd.files import replacing_results
+from leakcfd.report import building_charts as charts
+from leakcfd.report import building_tables as tables
+from leakcfd.report.page import Section, figure, folded, notices, paragraph, render_page, styled, table, tiles
+from leakcfd.report.strict_json import dumps, to_plain
+
+FILES = ("result.json", "series.csv", "daily.csv", "report.html")
+
+
+def write_results(result: BuildingResult, folder: Path) -> None:
+    compared = {
+        f"{name}.{column}": values
+        for name, run in result.variants.items()
+        for column, values in run.series.items()
+        if "." in column and not column.startswith("outdoors.") and not column.endswith(".temperature")
+    }
+    contents = (
+        dumps(result.document()) + "\n",
+        _csv(result, {**result.series, **compared}),
+        _csv(result, result.daily),
+        _page(result),
+    )
+    with replacing_results(folder) as staging:
+        for name, text in zip(FILES, contents, strict=True):
+            (staging / name).write_text(text, encoding="utf-8")
+
+
+def _csv(result: BuildingResult, columns: Columns) -> str:
+    """Two comment lines, with the format and the resolved input, then the table."""
+    text = io.StringIO()
+    text.write(f"# leakcfd {result.version}, building results, format {result.format}\n")
+    text.write(f"# {json.dumps(to_plain(result.case))}\n")
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(columns)
+    writer.writerows(zip(*map(_cells, columns.values()), strict=True))
+    return text.getvalue()
+
+
+def _cells(column: np.ndarray) -> list[str]:
+    if column.dtype.kind != "M":
+        return ["" if value != value else f"{value:.8g}" for value in column.tolist()]
+    if column.dtype != "M8[D]" and np.all(column == column.astype("M8[s]")):
+        column = column.astype("M8[s]")
+    return column.astype(str).tolist()
+
+
+def _page(result: BuildingResult) -> str:
+    with styled():
+        sections = [
+            _headline(result),
+            _comparison(result),
+            _over_time(result),
+            _uncertainty(result),
+            Section("Entry by path", [table(*tables.entry_table(result)), table(*tables.leak_table(result))]),
+            _budget(result),
+            Section("Input", [folded("The building file, in SI, with its defaults", dumps(result.case))]),
+        ]
+    return render_page(result.case.get("title") or "Building", sections, tables.describe_run(result))
+
+
+def _headline(result: BuildingResult) -> Section:
+    (name, zone), unit, suffix = (
+        next(iter(result.zones.items())),
+        result.pollutant.unit,
+        result.pollutant.suffix,
+    )
+    bands = result.uncertainty.zones[name] if result.uncertainty else {}
+
+    def tile(label: str, key: str, after: str = "") -> tuple[str, str, str]:
+        band = (
+            f", 90 % band {tables.number(bands[key].p05)} to {tables.number(bands[key].p95)}"
+            if key in bands
+            else ""
+        )
+        return label, f"{tables.number(zone[key])} {after}".strip(), name + band
+
+    headline = [
+        tile("Mean", f"mean_{suffix}", unit),
+        tile("Peak", f"peak_{suffix}", unit),
+        tile("Indoor/outdoor", "io_ratio"),
+        tile("Air change", "air_changes_per_hour", "/h"),
+    ]
+    unconverged = notices(["A leak model did not reach its tolerance."] * (not result.converged), severe=True)
+    return Section(
+        "Results", [unconverged, tiles(headline), table(*tables.zone_table(result)), notices(result.warnings)]
+    )
+
+
+def _comparison(result: BuildingResult) -> Section | None:
+    if result.comparison is None:
+        return None
+    caption = f"The same building under each alternative. Changes are from {result.comparison.baseline}."
+    title = "Leak models compared" if result.comparison.of == "models" else "Strategies compared"
+    return Section(
+        title, [table(*tables.comparison_table(result)), figure(charts.comparison_chart(result), caption)]
+    )
+
+
+def _over_time(result: BuildingResult) -> Section | None:
+    if result.time.kind == "steady":
+        return None
+    blocks: list[Markup] = []
+    if result.time.duration > 3 * DAY:
+        blocks.append(figure(charts.daily_chart(result), "The highest 8-hour mean of each day."))
+    caption = (
+        "The week around the indoor peak." if result.time.duration > charts.LONG_RUN else "The whole run."
+    )
+    shading = " Shading spans the 5th to 95th percentile." if result.uncertainty else ""
+    blocks.append(figure(charts.course_chart(result), caption + shading))
+    if result.time.duration > 32 * DAY:
+        hours = ", ".join(result.case["exposure"]["hours"])
+        caption = f"Monthly exposure index: the concentration summed over {hours} on the hours with a record."
+        blocks.append(figure(charts.monthly_chart(result), caption))
+    return Section("Over time", blocks)
+
+
+def _uncertainty(result: BuildingResult) -> Section | None:
+    if result.uncertainty is None:
+        return None
+    given = result.case["uncertainty"]
+    method = (
+        f"{given['samples']} samples, seed {given['seed']}. Geometric standard deviations: reaction "
+        f"probability {given['gamma']:g}, air change {given['air_change']:g}, loss rate {given['loss_rate']:g}."
+    )
+    return Section("Uncertainty", [paragraph(method), table(*tables.band_table(result))])
+
+
+def _budget(result: BuildingResult) -> Section:
+    closing = f"Gains and losses differ by {result.budget.balance_error:.0e} of the gains."
+    return Section("Budget", [table(*tables.budget_table(result)), paragraph(closing)])

@@ -1,0 +1,156 @@
+"""A building's results as tables of text, for the terminal and the page alike."""
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
+
+from leakcfd.building.results import BuildingResult, Figures
+
+
+class TextTable(NamedTuple):
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+
+
+def number(value: float | None) -> str:
+    if value is None:
+        return "–"
+    return f"{value:,.0f}" if abs(value) >= 99.95 else f"{value:#.3g}" if value else "0"
+
+
+def percent(value: float | None) -> str:
+    return "–" if value is None else f"{100 * value:.1f} %"
+
+
+def span(seconds: float | None) -> str:
+    if seconds is None:
+        return "–"
+    size, unit = (86400, "d") if seconds >= 2 * 86400 else (3600, "h") if seconds >= 3 * 3600 else (60, "min")
+    return f"{seconds / size:.4g} {unit}"
+
+
+def describe_run(result: BuildingResult) -> str:
+    time = result.time
+    since = f" from {time.start[:16].replace('T', ' ')}" if time.dated else ""
+    length = f"{span(time.duration)}{since}"
+    kinds = {
+        "steady": "steady state",
+        "quasi-steady": f"steady state at each moment of {length}",
+        "periodic": f"a repeating {length} in {time.steps:,} steps",
+        "transient": f"{length} in {time.steps:,} steps",
+    }
+    return f"{result.pollutant.name}, {kinds[time.kind]}"
+
+
+def zone_table(result: BuildingResult) -> TextTable:
+    suffix, outdoor = result.pollutant.suffix, result.outdoor
+    outside = Figures(
+        outdoor, **{f"{key}_{suffix}": outdoor[f"run_{key}_{suffix}"] for key in ("mean", "peak")}
+    )
+    places = {**result.zones, "outdoors": outside}
+    rows = [
+        [label, *(show(figures.get(key)) for figures in places.values())]
+        for key, (label, show) in _quantities(result).items()
+        if any(figures.get(key) is not None for figures in result.zones.values())
+    ]
+    return TextTable(["", *places], rows)
+
+
+def entry_table(result: BuildingResult) -> TextTable:
+    rows = [
+        [zone, path, percent(entry.air_share), number(entry.penetration), percent(entry.share)]
+        for zone, figures in result.zones.items()
+        for path, entry in figures.entry_by_path.items()
+    ]
+    return TextTable(["Zone", "Path", "Share of air", "Penetration", "Share of pollutant"], rows)
+
+
+def leak_table(result: BuildingResult) -> TextTable:
+    rows = [
+        [
+            name,
+            leak.model,
+            number(leak.width),
+            number(1e3 * leak.flow_at_4_pa),
+            number(leak.penetration_at_4_pa),
+        ]
+        for name, leak in result.leaks.items()
+    ]
+    return TextTable(["Leak", "Model", "Crack width, m", "Flow at 4 Pa, L/s", "Penetration at 4 Pa"], rows)
+
+
+def budget_table(result: BuildingResult) -> TextTable:
+    labels = {
+        "stopped_on_entry": "Stopped on the way in (outside the balance)",
+        "entered": "+ Entered from outdoors",
+        "emitted": "+ Emitted indoors",
+        "exhausted": "− Left with outgoing air",
+        "deposited": "− Lost to indoor surfaces",
+        "removed_in_paths": "− Lost in filters, ducts and leaks between zones",
+        "stored": "− Rise in the zones' air",
+    }
+    total = result.budget.entered + result.budget.emitted
+    masses = {label: result.budget[key] for key, label in labels.items()}
+    rows = [[label, number(1e6 * mass if abs(mass) > 1e-9 * total else 0)] for label, mass in masses.items()]
+    return TextTable(["", "mg"], rows)
+
+
+def comparison_table(result: BuildingResult) -> TextTable:
+    if result.comparison is None:
+        return TextTable([], [])
+    suffix, quantities = result.pollutant.suffix, _quantities(result)
+    keys = (f"mean_{suffix}", f"peak_{suffix}", "io_ratio", "air_changes_per_hour", "envelope_penetration")
+    several = len(result.zones) > 1
+    rows = []
+    for zone in result.zones:
+        for name, run in result.comparison.runs.items():
+            figures = run.zones[zone]
+            change = "–" if figures.mean_difference is None else f"{100 * figures.mean_difference:+.1f} %"
+            rows.append(
+                [f"{zone}: {name}" if several else name, *(number(figures[key]) for key in keys), change]
+            )
+    first = "Leak model" if result.comparison.of == "models" else "Strategy"
+    return TextTable([first, *(quantities[key][0] for key in keys), "Change in mean"], rows)
+
+
+def band_table(result: BuildingResult) -> TextTable:
+    rows = [
+        [f"{zone}: {label}", *map(show, bands[key].values())]
+        for zone, bands in (result.uncertainty.zones.items() if result.uncertainty else ())
+        for key, (label, show) in _quantities(result).items()
+        if key in bands and bands[key].p95 - bands[key].p05 > 1e-9 * bands[key].p95
+    ]
+    return TextTable(["Percentile of the samples", "5th", "50th", "95th"], rows)
+
+
+def summary(result: BuildingResult) -> str:
+    """What the command prints."""
+    heading = "\n".join(filter(None, [result.case.get("title"), describe_run(result)]))
+    tables = (zone_table(result), comparison_table(result), band_table(result))
+    blocks = ["\n".join(_lines(table)) for table in tables if table.rows]
+    closing = f"The budget closes to {result.budget.balance_error:.0e} of what entered."
+    if not result.converged:
+        closing += "\nA leak model did not reach its tolerance."
+    return "\n\n".join([heading, *blocks, closing])
+
+
+def _quantities(result: BuildingResult) -> dict[str, tuple[str, Callable[[float | None], str]]]:
+    unit, suffix = result.pollutant.unit, result.pollutant.suffix
+    return {
+        f"mean_{suffix}": (f"Mean, {unit}", number),
+        f"peak_{suffix}": (f"Peak, {unit}", number),
+        f"final_{suffix}": (f"Final, {unit}", number),
+        f"max_8h_{suffix}": (f"Highest 8 h mean, {unit}", number),
+        "io_ratio": ("Indoor/outdoor", number),
+        "air_changes_per_hour": ("Air changes/h", number),
+        "loss_per_hour": ("Surface loss/h", number),
+        "envelope_penetration": ("Envelope penetration", number),
+        "hours_above_limit": (f"Hours above {result.pollutant.limit or 0:g} {unit}", number),
+        "re_entry_time": ("Wait after a source", span),
+    }
+
+
+def _lines(table: TextTable) -> Iterator[str]:
+    rows = [table.header, *table.rows]
+    first, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
+    for label, *cells in rows:
+        yield "  ".join([label.ljust(first), *map(str.rjust, cells, widths)])
