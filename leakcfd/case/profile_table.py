@@ -1,6 +1,7 @@
 """Wall traces and outlines from a user's table."""
 
 import re
+import unicodedata
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -56,6 +57,7 @@ class ProfileTable:
             np.array(column.cells if (column := self._find(role)) else [""] * len(points))
             for role in ("name", "loop")
         )
+        loops = np.array([unicodedata.normalize("NFKC", label).casefold() for label in loops])
         lowered = np.char.lower(names)
         names = np.where(np.isin(lowered, ("inlet", "outlet", "lower", "upper")), lowered, names)
         rings = []

@@ -9,7 +9,7 @@ from leakcfd.geometry.blocks import grid_quads, run_edges
 from leakcfd.geometry.domain import Domain
 from leakcfd.geometry.irregular import stations as place
 from leakcfd.geometry.irregular.outline import Loop, Outline
-from leakcfd.geometry.irregular.polyline import Polyline, curves_along
+from leakcfd.geometry.irregular.polyline import Polyline, curves_along, norm
 from leakcfd.geometry.irregular.shape import (
     INLET,
     LOWER,
@@ -23,10 +23,12 @@ from leakcfd.geometry.irregular.shape import (
 )
 from leakcfd.geometry.irregular.traces import Traces
 from leakcfd.mesh.family import MeshFamily
-from leakcfd.mesh.mesh import Mesh
+from leakcfd.mesh.mesh import Mesh, cross
 
 MAX_SLOPE = 1.3
 """On a steeper wall, upright columns of cells are too skewed."""
+MIN_ANGLE = np.radians(12)
+"""Grading a thin column into a corner can also flatten its cells."""
 COLUMNS = 150
 """A crack of more apertures than this gets longer cells rather than more of them."""
 MAX_STRETCH = 6.0
@@ -42,9 +44,8 @@ def channel_domain(
 ) -> Domain:
     """``faceted`` says that the points are the wall's own corners, not samples of a smooth curve."""
     steepest = max(np.abs(np.diff(wall.y) / np.diff(wall.x)).max() for wall in (traces.lower, traces.upper))
-    if steepest <= MAX_SLOPE:
-        family = column_family(traces, sections, faceted)
-    else:
+    family = column_family(traces, sections, faceted) if steepest <= MAX_SLOPE else None
+    if family is None or _smallest_sine(family.at(4).mesh) < np.sin(MIN_ANGLE):
         from leakcfd.geometry.irregular.triangles import triangle_family
 
         family = triangle_family(as_outline(traces).with_sections(sections), faceted)
@@ -75,6 +76,12 @@ def column_family(traces: Traces, sections: Sequence[Section] = (), faceted: boo
     ]
     base = Mesh(np.vstack([row.at(x) for row in rows]), quads=grid_quads(node.T), boundaries=boundaries)
     return MeshFamily(base, np.concatenate(corners), curves_along(rows, [x] * len(rows), list(node)))
+
+
+def _smallest_sine(mesh: Mesh) -> float:
+    sides = mesh.edge_vectors(mesh.sides).reshape(-1, 4, 2)
+    sides /= norm(sides)[..., None]
+    return float(cross(sides, np.roll(sides, -1, axis=1)).min())
 
 
 def _columns(traces: Traces, sections: Sequence[Section], faceted: bool) -> Floats:

@@ -23,6 +23,8 @@ STAIR_SIGMA = 2.5
 """The width of the filter that takes out the staircase."""
 MAX_SHIFT = 0.7
 """No wall is moved by more than half a pixel's diagonal."""
+KINK_SIGMA = 0.6
+"""The width of the filter that rounds what is left where that limit applies."""
 SPACING = 0.5
 
 
@@ -79,7 +81,9 @@ class Mask:
                 "closed and inert."
             )
         outline = _without_stairs(Outline(tuple(regions)))
-        return outline.with_loops([Loop(a.points * self.pixel_size, a.names) for a in outline.loops]), notes
+        outline = outline.with_loops([Loop(a.points * self.pixel_size, a.names) for a in outline.loops])
+        outline.require_open("That is from the picture's lower left corner. Retouch it there.")
+        return outline, notes
 
     def _patches(self) -> list[Patch]:
         """Largest first."""
@@ -174,6 +178,7 @@ def _without_stairs(outline: Outline) -> Outline:
         room = clearance[crowded.query(even)[1]]
         limit = np.minimum(0.4 * minimum_filter1d(room, 9, mode="wrap" if closed else "nearest"), MAX_SHIFT)
         moved = even + shift * (limit / np.maximum(norm(shift), limit))[:, None]
+        moved = blur(moved, min(KINK_SIGMA / step, sigma), closed)
         return np.vstack([moved, moved[:1]]) if closed else moved
 
     return outline.with_loops([loop.reshaped(reshape) for loop in outline.loops])

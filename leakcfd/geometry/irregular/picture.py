@@ -79,4 +79,5 @@ def _half_way(grey: Floats) -> float:
     below, moment = np.cumsum(counts)[:-1] / grey.size, np.cumsum(counts * bounds[:-1]) / grey.size
     separation = (moment[-1] * below - moment[:-1]) ** 2 / (below * (1 - below))  # Otsu's criterion
     dark = grey < bounds[1 + separation.argmax()]
-    return float(np.median(grey[dark]) + np.median(grey[~dark])) / 2
+    # The outer quartiles, because much of a thin crack is blurred edge.
+    return float(np.percentile(grey[dark], 25) + np.percentile(grey[~dark], 75)) / 2

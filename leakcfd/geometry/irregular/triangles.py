@@ -118,7 +118,7 @@ def _balanced(outline: Outline, stations: list[Floats]) -> list[Floats]:
         middles, lengths = (points + points[following]) / 2, norm(points[following] - points)
         distance, near = KDTree(middles).query(middles, k=min(8, len(points)))
         chosen = lengths > (1.5 * lengths[near] + 0.6 * distance).min(axis=1)
-        chosen |= crossing_segments(points, following)
+        chosen |= crossing_segments(points, following) & (lengths > 1e-6 * lengths.mean())
         if not chosen.any():
             return stations
         stations = _split(outline, stations, chosen)
