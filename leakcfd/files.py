@@ -32,11 +32,11 @@ def write_atomically(path: str | Path, content: bytes | str) -> None:
 
 
 @contextmanager
-def replacing_results(folder: str | Path, *, keep: Iterable[str] = ()) -> Iterator[Path]:
+def replacing_results(folder: str | Path, *, superseding: Iterable[str] = ()) -> Iterator[Path]:
     """Yield an empty folder to write into; on success its files replace the results in ``folder``.
 
-    Earlier results that are not written again are removed, except those named in ``keep``.
-    Files that leakcfd did not write are never removed or overwritten.
+    Earlier results named in ``superseding`` are removed if they are not written again; the rest may be
+    another command's, and stay. Files that leakcfd did not write are never removed or overwritten.
     """
     folder = Path(folder)
     staging = folder / f".leakcfd-{secrets.token_hex(6)}.tmp"
@@ -45,7 +45,7 @@ def replacing_results(folder: str | Path, *, keep: Iterable[str] = ()) -> Iterat
         staging.mkdir(parents=True)
         try:
             yield staging
-            _publish(staging, folder, set(keep))
+            _publish(staging, folder, set(superseding))
         finally:
             shutil.rmtree(staging, ignore_errors=True)
             if is_new and not any(folder.iterdir()):
@@ -70,19 +70,20 @@ def check_results_folder(folder: str | Path, names: Iterable[str] = ()) -> None:
                 )
 
 
-def _publish(staging: Path, folder: Path, keep: set[str]) -> None:
+def _publish(staging: Path, folder: Path, superseded: set[str]) -> None:
     written = {path.relative_to(staging).as_posix() for path in staging.rglob("*") if path.is_file()}
-    check_results_folder(folder, written - keep)
+    check_results_folder(folder, written)
     earlier = _our_files(folder)
+    stale = (earlier & superseded) - written
     with _postponing_interrupts():
         write_atomically(folder / MANIFEST, "\n".join(sorted(written | earlier)))
         for name in sorted(written):
             (folder / name).parent.mkdir(parents=True, exist_ok=True)
             (staging / name).replace(folder / name)
-        for name in earlier - written - keep:
+        for name in stale:
             if (folder / name).is_file():
                 (folder / name).unlink()
-        write_atomically(folder / MANIFEST, "\n".join(sorted(written | (earlier & keep))))
+        write_atomically(folder / MANIFEST, "\n".join(sorted(written | (earlier - stale))))
 
 
 def _our_files(folder: Path) -> set[str]:

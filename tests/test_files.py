@@ -20,7 +20,7 @@ def contents(folder):
 def test_results_are_replaced_and_the_users_files_stay(tmp_path):
     publish(tmp_path, {"a": "old", "stale": "old", "resume": "old"})
     (tmp_path / "notes").write_text("mine")
-    publish(tmp_path, {"a": "new"}, keep=["resume"])
+    publish(tmp_path, {"a": "new"}, superseding=["a", "stale", "notes"])
     assert contents(tmp_path) == {"a": "new", "notes": "mine", "resume": "old"}
 
 

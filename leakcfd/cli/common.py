@@ -23,7 +23,7 @@ PATH = click.Path(path_type=Path, readable=False)
 QUIET_SECONDS = 2.0
 
 out_option = click.option(
-    "--out", type=PATH, metavar="DIR", help="Folder for the results.  [default: NAME-results]"
+    "--out", type=PATH, metavar="DIR", help="Folder for the results.  [default: named after the file]"
 )
 set_option = click.option(
     "--set",
@@ -47,7 +47,9 @@ def results_folder(source: Path, out: Path | None, no_files: bool, names: Iterab
     """Where results go, or None with ``--no-files``. Checks now that ``names`` can be written."""
     if no_files:
         return None
-    folder = out or Path(f"{source.stem}-results")
+    # Several commands read the same case; a quick run must not overwrite the report of a long sweep.
+    verb = click.get_current_context().info_name
+    folder = out or Path(f"{source.stem}{'' if verb in ('run', 'building') else f'-{verb}'}-results")
     check_results_folder(folder, names)
     return folder
 

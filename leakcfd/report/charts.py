@@ -9,6 +9,7 @@ import numpy as np
 from leakcfd.leak.solution import Solution
 from leakcfd.report.numbers import length_unit
 from leakcfd.report.page import COLOURS, SOFT, new_figure, plain
+from leakcfd.report.tables import author
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -38,8 +39,8 @@ def _panels(rows: int, across: int, height: float, left: float = 0.07) -> tuple[
         rows, across, squeeze=False, gridspec_kw={**margins, "wspace": 0.25, "hspace": 0.45}
     )
     for axes in grid.flat:
-        axes.xaxis.set_major_locator(MaxNLocator(5))
-        axes.yaxis.set_major_locator(MaxNLocator(4))
+        axes.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 2.5, 5, 10]))
+        axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
     return chart, list(grid.flat)
 
 
@@ -58,7 +59,7 @@ def wall_chart(solution: Solution) -> Figure:
             np.interp(np.linspace(0, w.distance.max(), 200), w.distance, getattr(w, key)) for w in walls
         ]
         _clip_spikes(axes, np.concatenate(evenly))
-        axes.set_title(title, pad=12)
+        axes.set_title(title, pad=15)
         axes.grid(axis="y")
     for axes in panels[2:]:
         axes.set_xlabel(f"Distance along the wall ({unit})")
@@ -93,7 +94,7 @@ def convergence_chart(solution: Solution) -> Figure | None:
         axes.axhspan(value - bar, value + bar, color=COLOURS[1], alpha=0.15, linewidth=0)
         axes.plot(sizes, values, "o-", label="each mesh")
         axes.plot(0, value, "D", color=COLOURS[1], label="answer and error bar")
-        axes.set_title(EXTRAPOLATED[key], pad=12)
+        axes.set_title(EXTRAPOLATED[key], pad=15)
         axes.set_xlabel("Cell size ÷ that of the coarsest mesh")
     panels[0].legend()
     return chart
@@ -122,7 +123,7 @@ def comparison_chart(solution: Solution) -> Figure | None:
             )
             side, away = ("left", 7) if dot >= value else ("right", -7)
             axes.annotate(
-                plain(name), (dot, place), (away, 0), textcoords="offset points", ha=side, va="center"
+                author(name), (dot, place), (away, 0), textcoords="offset points", ha=side, va="center"
             )
         axes.margins(x=0.4)
         axes.set(title=EXTRAPOLATED[key], yticks=[], ylim=(most - 0.4, -0.6))

@@ -18,6 +18,7 @@ from leakcfd.report.view import Outline, View, close_view, whole_view
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.contour import ContourSet
     from matplotlib.figure import Figure
 
 SOLID = "#e9edf1"
@@ -59,8 +60,9 @@ class FieldPainter:
 
     def draw_close_ups(self, figure: Figure) -> None:
         """The flow at the mouth and at the first sharp corners, to scale."""
-        panels = [("speed", view, title) for title, view in self.close_ups]
-        self._lay_out(figure, panels, across=max(len(panels), 2))
+        names = [name for name in self.names if name != "pressure"] if len(self.close_ups) == 1 else ["speed"]
+        panels = [(name, view, f"{place}: {name}") for place, view in self.close_ups for name in names]
+        self._lay_out(figure, panels, across=MOST_CLOSE_UPS, keyed=False)
 
     @cached_property
     def close_ups(self) -> list[tuple[str, View]]:
@@ -78,9 +80,13 @@ class FieldPainter:
                 places.append(("Corner", corner))
         return [(title, close_view(outline, centre, reach)) for title, centre in places]
 
-    def _lay_out(self, figure: Figure, panels: list[tuple[str, View, str]], across: int) -> None:
+    def _lay_out(
+        self, figure: Figure, panels: list[tuple[str, View, str]], across: int, keyed: bool = True
+    ) -> None:
+        from matplotlib.ticker import MaxNLocator
+
         # Placed by hand, in inches: a layout engine would draw every field twice.
-        left, right, above, below = 0.7, 0.85, 0.32, 0.48
+        left, right, above, below = 0.7, 0.85 if keyed else 0.1, 0.32, 0.48
         aspect = panels[0][1].aspect
         width = min(PAGE_INCHES / across - left - right, 3.6 * aspect)
         height, rows = width / aspect, -(-len(panels) // across)
@@ -90,18 +96,20 @@ class FieldPainter:
         for index, (name, view, title) in enumerate(panels):
             x, y = cell * [index % across, rows - 1 - index // across] + [left, below]
             axes = figure.add_axes(tuple(np.array([x, y, width, height]) / np.tile(size, 2)))
-            bar = figure.add_axes(tuple(np.array([x + width + 0.1, y, 0.12, height]) / np.tile(size, 2)))
-            axes.set_title(title, fontsize=10 if width > 2.5 else 8)
-            self._paint(axes, bar, name, view)
+            axes.set_title(title, fontsize=10 if width > 2.3 else 8)
+            bands = self._paint(axes, name, view)
+            if keyed:
+                key = figure.add_axes(tuple(np.array([x + width + 0.1, y, 0.12, height]) / np.tile(size, 2)))
+                figure.colorbar(bands, cax=key, ticks=MaxNLocator(4, steps=[1, 2, 5, 10]))
+                key.spines["outline"].set_visible(False)
             _set_frame(axes, view)
 
-    def _paint(self, axes: Axes, bar: Axes, name: str, view: View) -> None:
-        from matplotlib.ticker import MaxNLocator
+    def _paint(self, axes: Axes, name: str, view: View) -> ContourSet:
         from matplotlib.tri import Triangulation
 
-        values, corners = self.values[name], view.points[self.outline.triangles]
-        seen = ((corners.max(axis=1) >= view.low) & (corners.min(axis=1) <= view.high)).all(axis=1)
-        triangles = self.outline.triangles[seen & np.isfinite(values)[self.outline.triangles].all(axis=1)]
+        values = self.values[name]
+        triangles = view.visible(self.outline.triangles)
+        triangles = triangles[np.isfinite(values)[triangles].all(axis=1)]
         grid = Triangulation(view.points[:, 0], view.points[:, 1], triangles)
         low, high = self._colour_range(name)
         bands = axes.tricontourf(
@@ -110,13 +118,15 @@ class FieldPainter:
             np.linspace(low, high, BANDS + 1),
             cmap=LOOKS[name].colours,
         )
-        axes.figure.colorbar(bands, cax=bar, ticks=MaxNLocator(4)).outline.set_visible(False)
         if name == "speed" and self._streamline_levels.size:
             style = {"colors": "white", "linewidths": 0.55, "linestyles": "solid", "alpha": 0.8}
             axes.tricontour(grid, self._stream, self._streamline_levels, **style)
         # One path, broken by NaN, draws far faster than a line for each edge.
-        edges = np.pad(view.points[self._solid_edges], ((0, 0), (0, 1), (0, 0)), constant_values=np.nan)
+        edges = np.pad(
+            view.points[view.visible(self._solid_edges)], ((0, 0), (0, 1), (0, 0)), constant_values=np.nan
+        )
         axes.plot(*edges.reshape(-1, 2).T, color=INK, linewidth=0.6)
+        return bands
 
     @cached_property
     def _solid_edges(self) -> Ints:

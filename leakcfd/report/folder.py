@@ -22,7 +22,7 @@ Stored = TypeVar("Stored")
 
 
 def write_folder(solution: Solution, record: Mapping[str, Any], folder: Path) -> None:
-    with replacing_results(folder) as staging:
+    with replacing_results(folder, superseding=FILE_NAMES) as staging:
         (staging / RESULT).write_text(dumps(record) + "\n", encoding="utf-8")
         write_walls(solution.walls, staging / WALLS)
         if solution.fields:

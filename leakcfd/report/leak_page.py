@@ -32,7 +32,7 @@ def fields(solution: Solution) -> Section | None:
     blocks = [page.figure(whole, f"{painter.view.note}{cropped}")]
     if painter.close_ups:
         painter.draw_close_ups(close := page.new_figure(layout=None))
-        blocks.append(page.figure(close, "Close up and to scale: speed (m/s) and streamlines."))
+        blocks.append(page.figure(close, "Close up and to scale, in the same colours as above."))
     return Section("Flow and concentration", blocks)
 
 
@@ -50,11 +50,10 @@ def correlations(solution: Solution) -> Section | None:
     chart = charts.comparison_chart(solution)
     if chart is None:
         return None
-    header, rows = tables.correlation_table(solution)
-    notes = [row.note for row in solution.correlations.values()]
-    table = page.table([*header, "Note"], [[*row, note] for row, note in zip(rows, notes, strict=True)])
+    table = page.table(*tables.correlation_table(solution))
+    notes = [f"{tables.author(name)}: {row.note}." for name, row in solution.correlations.items() if row.note]
     caption = "The line is the resolved answer, with its error bar. A hollow dot is outside its range."
-    return Section("Beside the correlations", [table, page.figure(chart, caption)])
+    return Section("Beside the correlations", [table, page.footnotes(notes), page.figure(chart, caption)])
 
 
 def convergence(solution: Solution) -> Section:

@@ -36,6 +36,7 @@ STYLE: dict[Any, Any] = {
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.titlesize": 10,
+    "axes.titley": 1.0,  # left to matplotlib, placing the titles takes a tenth of the drawing time
     "axes.titlelocation": "left",
     "axes.formatter.useoffset": False,
     "axes.formatter.limits": (-4, 5),
@@ -69,6 +70,11 @@ def notices(texts: Iterable[str], severe: bool = False) -> Markup:
     return _each('<p class="notice severe">{}</p>' if severe else '<p class="notice">{}</p>', texts)
 
 
+def footnotes(texts: Iterable[str]) -> Markup:
+    items = _each("<li>{}</li>", texts)
+    return Markup("<ul>{}</ul>").format(items) if items else items
+
+
 def tiles(items: Iterable[tuple[str, str, str]]) -> Markup:
     """Headline figures, each as (label, value, small print)."""
     tile = Markup('<div class="tile"><span>{}</span><b>{}</b><small>{}</small></div>')
@@ -76,10 +82,12 @@ def tiles(items: Iterable[tuple[str, str, str]]) -> Markup:
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> Markup:
-    head, body = (
-        _each("<th>{}</th>", header),
-        _each("<tr>{}</tr>", (_each("<td>{}</td>", row) for row in rows)),
-    )
+    def cell(value: object) -> Markup:
+        # Left to itself, a browser breaks a number such as 4.7e-04 at its minus sign.
+        return Markup('<td class="short">{}</td>' if len(str(value)) < 25 else "<td>{}</td>").format(value)
+
+    head = _each("<th>{}</th>", header)
+    body = _each("<tr>{}</tr>", (Markup().join(map(cell, row)) for row in rows))
     shell = Markup('<div class="scroll"><table><thead><tr>{}</tr></thead><tbody>{}</tbody></table></div>')
     return shell.format(head, body) if body else Markup()
 

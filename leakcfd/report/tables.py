@@ -1,6 +1,7 @@
 """What the terminal summary and the report both say of a solution."""
 
 from collections.abc import Callable, Mapping, Sequence
+from pathlib import PureWindowsPath
 from typing import Any, NamedTuple
 
 from leakcfd.leak.solution import Solution
@@ -18,6 +19,8 @@ class Grid(NamedTuple):
 def describe_case(case: Mapping[str, Any]) -> str:
     geometry, flow = case["geometry"], case["flow"]
     parts = [geometry["kind"].capitalize()]
+    if "file" in geometry:
+        parts.append(PureWindowsPath(geometry["file"]).name)  # splits at either kind of slash
     if "height" in geometry:
         parts.append(f"{length(geometry['height'])} high")
     if legs := geometry.get("legs") or ("length" in geometry and [geometry["length"]]):
@@ -73,7 +76,7 @@ def _surface(wall: Mapping[str, Any]) -> str:
 def correlation_table(solution: Solution) -> Grid:
     rows = [
         (
-            name,
+            author(name),
             number(row.flow_rate, ".3e"),
             number(row.flow_rate_difference, "+.1%"),
             number(row.penetration, ".4f" if (row.penetration or 1) > 1e-3 else ".2e"),
@@ -88,6 +91,10 @@ def correlation_table(solution: Solution) -> Grid:
 def geometry_table(solution: Solution) -> Grid:
     measures = solution.details.get("geometry", {})
     return Grid(("Geometry", "Value (SI)"), [(label(key), number(value)) for key, value in measures.items()])
+
+
+def author(correlation: str) -> str:
+    return {"two_faced": "Two-faced", "de_marcus": "De Marcus"}.get(correlation, label(correlation))
 
 
 def label(key: str) -> str:

@@ -17,7 +17,8 @@ WIDEST, TALLEST = 6.0, 0.4
 """The proportions, width to height, between which a leak is drawn to scale."""
 SPARSE = 0.2
 """A leak that fills less of its bounding box than this needs more than a stretch."""
-MAGNIFIED_SHARE = 0.45
+LEG_SHARE, ALL_LEGS_SHARE = 0.2, 0.6
+"""Of a picture's height, how much one magnified gap takes, and how much all of them may."""
 BINS = 20_000
 
 Scale = tuple[Callable[[Floats], Floats], Callable[[Floats], Floats]]
@@ -87,6 +88,13 @@ class View:
     def to_scale(self) -> bool:
         return not self.scales and not self.straightened and abs(self.stretch - 1) < 1e-6
 
+    def visible(self, shapes: Ints) -> Ints:
+        """Those edges or triangles that do not lie wholly beyond one side of the frame."""
+        beyond = np.hstack([self.points < self.low, self.points > self.high]) @ np.array(
+            [1, 2, 4, 8], np.uint8
+        )
+        return shapes[np.bitwise_and.reduce(beyond[shapes.T]) == 0]
+
     @property
     def note(self) -> str:
         if self.scales:
@@ -105,7 +113,12 @@ def whole_view(outline: Outline) -> View:
     if fill >= SPARSE:
         return _stretched(outline, points)
     areas = signed_areas(points, leak)
-    scales = _magnifier(points[leak, 0], areas), _magnifier(points[leak, 1], areas)
+    width, height = np.ptp(points[outline.in_leak], axis=0)
+    aspect = float(np.clip(width / height, 2.0, 3.0))
+    scales = (
+        _magnifier(points[leak, 0], areas, outline.gap, LEG_SHARE / aspect),
+        _magnifier(points[leak, 1], areas, outline.gap, LEG_SHARE),
+    )
     page = np.column_stack([scale[0](values) for scale, values in zip(scales, points.T, strict=True)])
     magnified_fill = np.abs(signed_areas(page, leak)).sum()
     straight = points - np.outer(_centre_line(points[leak], areas)(points[:, 0]), [0, 1])
@@ -115,8 +128,7 @@ def whole_view(outline: Outline) -> View:
     if magnified_fill < 1.5 * fill:
         return _stretched(outline, points)
     low, high = (_unscaled(scales, corner) for corner in _frame(outline, page))
-    width, height = np.ptp(points[outline.in_leak], axis=0)
-    return View(points, low, high, float(np.clip(width / height, 1.2, 2.5)), scales)
+    return View(points, low, high, aspect, scales)
 
 
 def close_view(outline: Outline, centre: Floats, half_width: float) -> View:
@@ -158,14 +170,15 @@ def _spread(corners: Floats, weights: Floats) -> tuple[Floats, Floats]:
     return np.linspace(start, start + span, BINS + 1), np.append(0, np.cumsum(np.cumsum(steps)[:-1]))
 
 
-def _magnifier(corners: Floats, areas: Floats) -> Scale:
-    """A map of one coordinate onto 0 to 1, with more room where more of the leak lies, and its inverse."""
+def _magnifier(corners: Floats, areas: Floats, gap: float, share: float) -> Scale:
+    """A map of one coordinate onto 0 to 1 that gives ``share`` to each leg across it, and its inverse."""
     knots, below = _spread(corners, areas)
-    page = MAGNIFIED_SHARE * below / below[-1] + (1 - MAGNIFIED_SHARE) * np.linspace(0, 1, BINS + 1)
+    depth = np.diff(below) / np.diff(knots)  # how much of the leak a cut at this coordinate passes through
+    in_legs = np.append(0, np.cumsum(np.clip(depth / gap - 2, 0, 2) / 2 * np.diff(knots)))
+    magnified = in_legs * min(share / gap, ALL_LEGS_SHARE / max(in_legs[-1], gap))
+    page = magnified + (1 - magnified[-1]) * np.linspace(0, 1, BINS + 1)
     # Beyond each end the scale goes on unchanged, so a mouth and its outdoor air match.
-    near = BINS // 10_000
-    ends = [0, -1], [near, -1 - near]
-    beyond = [values[ends[0]] + 1e6 * (values[ends[0]] - values[ends[1]]) for values in (knots, page)]
+    beyond = [values[[0, -1]] + 1e6 * (values[[0, -1]] - values[[1, -2]]) for values in (knots, page)]
     knots, page = (np.r_[far[0], values, far[1]] for far, values in zip(beyond, (knots, page), strict=True))
     return lambda values: np.interp(values, knots, page), lambda values: np.interp(values, page, knots)
 
