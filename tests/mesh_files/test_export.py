@@ -7,6 +7,7 @@ import pytest
 
 from leakcfd.case.schema import load_case
 from leakcfd.cli import main
+from leakcfd.leak.solve import solve
 from leakcfd.mesh.mesh import Mesh
 from leakcfd.mesh.read import read_mesh
 from leakcfd.mesh.write import write_mesh
@@ -127,3 +128,16 @@ def test_we_read_what_gmsh_writes(tmp_path, gmsh, version, binary, options):
             "seal": pytest.approx(0.7 * np.pi, rel=0.02),
         }
         assert lengths(source.mesh) == expected
+
+
+def test_a_crack_read_back_from_its_mesh_gives_the_same_answer(tmp_path):
+    case = saved(tmp_path, CRACK.replace('legs = ["1 cm", "2 cm"]', 'length = "3 cm"'), "crack.toml")
+    assert main(["export", str(case), str(tmp_path / "a.msh")]) == 0
+    tables = tomllib.loads(case.read_text())
+    tables["geometry"] = {"kind": "mesh", "file": str(tmp_path / "a.msh"), "inlet": "inlet", "outlet": "xmax"}
+    crack, mesh = solve(load_case(case, {"flow.entrance": "developed"})), solve(load_case(tables))
+    viscosity = load_case(case).resolved_air().viscosity
+    assert mesh.flow_rate == pytest.approx(1e-9 / (12 * viscosity * 0.03), rel=0.005)
+    bars = mesh.penetration_error + crack.penetration_error  # a crack's refinements are graded to its walls
+    assert mesh.penetration == pytest.approx(crack.penetration, abs=bars)
+    assert mesh.uptake == pytest.approx(crack.uptake, abs=0.005)
