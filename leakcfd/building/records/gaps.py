@@ -72,7 +72,7 @@ def _usual_step(column: Column, stamps: Stamps) -> tuple[float, bool]:
     """The time between readings, and whether they keep to it."""
     steps = np.diff(np.unique(stamps.seconds))
     if not len(steps):
-        raise InputError(f"{column.table.path}: every row has the same time; a record needs at least two")
+        raise InputError(f"{column.table.path}: every row has the same time; call the time of day 'hour'")
     step = float(np.sort(steps)[(len(steps) - 1) // 2])
     share = np.mean(np.abs(steps / step - 1) < 0.25)
     return step, bool(share >= (0.5 if stamps.dated else 0.8))

@@ -10,7 +10,7 @@ import numpy as np
 from leakcfd.building.records.sites import SITE_HEADINGS, column_of_site, listed
 from leakcfd.case.table import Column, DataTable
 from leakcfd.case.tabular.cells import Kind
-from leakcfd.case.tabular.headings import key, split_heading
+from leakcfd.case.tabular.headings import key, known_unit, split_heading
 from leakcfd.errors import InputError
 
 _HOUR_HEADING = re.compile(r"(?:hour|hr|h)?[ _]?(\d\d?)(?::00){0,2}h?", re.IGNORECASE)
@@ -98,7 +98,7 @@ def value_column(
     """The column of readings, and the site named above it. Unless `exact`, the only candidate will do."""
     if parameter_column(table):
         return table.column(*_VALUE), None
-    found = [column for column in table.columns if column.is_called(*names)]
+    found = [column for column in table.columns if column.is_called(*names) and column not in clock]
     if exact and not found:
         return table.column(*names), None
     numbers = [
@@ -108,7 +108,10 @@ def value_column(
         if not _ABOUT_A_READING.search(key(column.heading)) and (column.heading or not table.has_header)
     ]
     found = found or [column for column in numbers if _mentions(column, names)]
-    found = found or [column for column in numbers if column.is_called(*_VALUE)] or numbers
+    found = found or [column for column in numbers if column.is_called(*_VALUE)]
+    if not found and len(numbers) == 1 and table.has_header and not known_unit(numbers[0].name):
+        table.notes.append(f"{table.path}: {numbers[0].label}, its only readings, is taken as {names[0]}")
+    found = found or numbers
     if chosen := column_of_site(found, site):
         return chosen
     raise InputError(f"{table.path}: set column to the one that holds {names[0]}; {table.describe_columns()}")

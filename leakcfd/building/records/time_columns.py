@@ -15,6 +15,7 @@ from leakcfd.errors import InputError
 
 _HOUR = ("hour", "start hour", "hour beginning", "hour ending", "end hour", "hr", "hh", "he", "hour of day")
 _TIME = ("time", "t", "elapsed", "elapsed time", "timestamp", "date time", "date", "unix time", "epoch")
+_TIME_OF_DAY = ("time", "time of day", "hhmm", "heure", "hora", "ora", "stunde", "uur")
 _SECONDS = {"s": 1.0, "min": 60.0, "h": HOUR, "day": DAY}
 _EXCEL_EPOCH = 25569  # 1970-01-01 as a spreadsheet's serial number
 
@@ -111,7 +112,7 @@ def _offsets(column: Column, offsets: Floats) -> Floats | None:
 
 
 def _with_time_of_day(table: DataTable, dates: Clock, clocks: list[Column]) -> Clock:
-    column = clocks[0] if clocks else table.find(*_HOUR, "time", "time of day", "hhmm")
+    column = clocks[0] if clocks else table.find(*_HOUR, *_TIME_OF_DAY)
     if column is None or column in dates.columns:
         return dates
     clock = replace(dates, columns=[*dates.columns, column])

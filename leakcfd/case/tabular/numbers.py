@@ -32,7 +32,9 @@ def _proven_mark(digits: str) -> str | None:
 
 def parse_numbers(cells: Sequence[str], marks: set[str], complain: Complaint) -> Floats:
     """The cells as floats, NaN where missing. `marks` are the decimal marks of the table as a whole."""
-    if "," not in marks and (values := _parse_plain(cells)) is not None:
+    only_commas = marks == {","} and "." not in "".join(cells)
+    plain = [cell.replace(",", ".") for cell in cells] if only_commas else cells
+    if (only_commas or "," not in marks) and (values := _parse_plain(plain)) is not None:
         return values
     digits = [_digits(cell, row, complain) for row, cell in enumerate(cells)]
     own_marks = {mark for text in digits if (mark := _proven_mark(text))}
