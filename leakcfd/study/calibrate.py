@@ -1,0 +1,113 @@
+"""From a case of any geometry to a leak model, on demand and cached by content."""
+
+import os
+import sys
+from contextlib import suppress
+from pathlib import Path
+
+from leakcfd.case.schema import PRESSURE_RANGE, Case
+from leakcfd.errors import InputError
+from leakcfd.leak.refine import Progress
+from leakcfd.leak.solution import Solution
+from leakcfd.study.constants import fit_constants
+from leakcfd.study.identity import fingerprint
+from leakcfd.study.leak_model import FORMAT, LeakModel, load_leak_model
+from leakcfd.study.tabulate import Tabulation, tabulate
+from leakcfd.version import __version__
+
+CACHE_VARIABLE = "LEAKCFD_CACHE"
+HIGHEST_PRESSURE = PRESSURE_RANGE[1]
+
+
+def calibrate(case: Case, highest: float = HIGHEST_PRESSURE, progress: Progress | None = None) -> LeakModel:
+    """The case's own pressure drop, flow and direction play no part."""
+    if len(case.pollutant.diameters) > 1:
+        raise InputError(
+            "pollutant.particle_diameter: a leak model is for one particle size. Calibrate once for each, "
+            'as with --set "pollutant.particle_diameter=1 um".'
+        )
+    case = _undriven(case)
+    domain = case.geometry.domain()
+    case.uptake_velocities(domain.walls)
+    inward = _tabulate(case, False, highest, progress)
+    outward = inward if _is_symmetric(case) else _tabulate(case, True, highest, progress)
+    ways = {"Inward": inward, "Outward": outward} if outward is not inward else {"Either way": inward}
+    solutions = [*inward.solutions, *outward.solutions]
+    filled = case.filled()
+    return LeakModel(
+        title=case.title,
+        inward=inward.table,
+        outward=outward.table,
+        fitted=fit_constants(case, domain, [inward.table, outward.table]),
+        converged=all(s.converged for s in solutions) and not (inward.shortfalls or outward.shortfalls),
+        warnings=[*case.cautions(), *domain.notes, *_warnings(case, ways)],
+        case={**filled, "flow": {"entrance": case.flow.entrance}},
+        version=__version__,
+    )
+
+
+def cached_leak_model(case: Case, progress: Progress | None = None) -> LeakModel:
+    """A damaged entry is made again, and a cache that cannot be written only costs time."""
+    path = cache_folder() / "leak-models" / f"{fingerprint(_undriven(case), FORMAT)}.json"
+    with suppress(InputError, OSError):
+        return load_leak_model(path).model_copy(update={"title": case.title})
+    model = calibrate(case, progress=progress)
+    with suppress(InputError):
+        model.save(path)
+    return model
+
+
+def cache_folder() -> Path:
+    if chosen := os.environ.get(CACHE_VARIABLE):
+        return Path(chosen).expanduser()
+    if sys.platform == "darwin":
+        return Path.home() / "Library" / "Caches" / "leakcfd"
+    base = os.environ.get("LOCALAPPDATA" if sys.platform == "win32" else "XDG_CACHE_HOME")
+    return Path(base or Path.home() / ".cache") / "leakcfd"
+
+
+def _undriven(case: Case) -> Case:
+    return case.changed({"flow.pressure_drop": 1.0, "flow.reverse": False})
+
+
+def _is_symmetric(case: Case) -> bool:
+    return case.geometry.kind == "crack" and len(getattr(case.geometry, "leg_lengths", ())) == 1
+
+
+def _tabulate(case: Case, reverse: bool, highest: float, progress: Progress | None) -> Tabulation:
+    from leakcfd.leak.solve import Workspace, solve
+
+    workspace = Workspace()
+
+    def solve_at(drop: float) -> Solution:
+        if progress:
+            progress(f"calibrating: {drop:.3g} Pa {'outward' if reverse else 'inward'}")
+        driven = case.changed({"flow.pressure_drop": drop, "flow.reverse": reverse})
+        return solve(driven, workspace=workspace, fields=False)
+
+    return tabulate(solve_at, highest)
+
+
+def _warnings(case: Case, ways: dict[str, Tabulation]) -> list[str]:
+    found = []
+    if case.flow.entrance != "plenum":
+        found.append(
+            f'flow.entrance is "{case.flow.entrance}", so the model has no entrance loss. For a leak that '
+            'opens onto still air, set it to "plenum".'
+        )
+    for name, way in ways.items():
+        if way.stop:
+            top = way.table.pressure_drop[-1]
+            found.append(f"{name}, the table stops at {top:.3g} Pa: {way.stop}. Above, it is extrapolated.")
+        found += [f"{name}, {shortfall}." for shortfall in way.shortfalls]
+        if missed := [f"{s.pressure_drop:.3g}" for s in way.solutions if not s.converged]:
+            found.append(
+                f"{name}, the tolerance was not reached at {', '.join(missed)} Pa. "
+                "Raise solver.max_cells or solver.tolerance."
+            )
+        if doubtful := [s for s in way.solutions if any("may be unsteady" in w for w in s.warnings)]:
+            found.append(
+                f"{name}, the real flow may be unsteady from about {doubtful[0].pressure_drop:.3g} Pa "
+                f"(Reynolds number {doubtful[0].reynolds:,.0f}); the table holds the steady solution."
+            )
+    return found

@@ -1,0 +1,72 @@
+"""Flow and penetration at any pressure, from solves at a few, for one direction of flow."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from leakcfd.arrays import Floats
+from leakcfd.correlations.numerics import quotient
+
+_MARGIN = 0.01
+"""Keeps the log-odds of a penetration finite at 0 and 1, and deaf to solver noise there."""
+
+
+class Curves:
+    """Pressures and flows are positive and rise together. Arguments are pressure drops of 0 or more."""
+
+    def __init__(
+        self, pressure: Sequence[float], flow: Sequence[float], penetration: Sequence[float]
+    ) -> None:
+        self._low, self._high = pressure[0], pressure[-1]
+        self._low_flow, self._high_flow = flow[0], flow[-1]
+        self._low_penetration = penetration[0]
+        self.conductance = flow[0] / pressure[0]
+        self._log_flow, slope = _monotone_spline(np.log(pressure), np.log(flow), first_slope=1.0)
+        self._inertial_share = float(np.clip(1 / max(slope, 0.5) - 1, 0, 1))
+        self._log_odds, self._odds_slope = _monotone_spline(np.log(flow), _log_odds(np.array(penetration)))
+
+    def flow(self, drop: Floats) -> Floats:
+        """Linear below the table. Above it, Δp = aQ + bQ² with the table's last value and slope."""
+        within = np.exp(self._log_flow(np.log(np.clip(drop, self._low, self._high))))
+        ratio, inertial = np.maximum(drop / self._high, 1), self._inertial_share
+        beyond = 2 * ratio / (1 - inertial + np.sqrt((1 - inertial) ** 2 + 4 * inertial * ratio))
+        return within * beyond * np.minimum(drop / self._low, 1)
+
+    def penetration(self, drop: Floats) -> Floats:
+        """Below the table the odds P / (1 − P) fall in proportion to the flow.
+
+        The pollutant enters at Q × the outdoor concentration however slow the air is, and then spreads by
+        diffusion alone. So P vanishes like Q, not like the correlations' exp(−1/Q); between inert walls
+        it stays 1.
+        """
+        flow = self.flow(drop)
+        odds = self._log_odds(np.log(np.clip(flow, self._low_flow, self._high_flow)))
+        tabled = _fraction(odds + self._odds_slope * np.log(np.maximum(flow / self._high_flow, 1)))
+        lost, passed = 1 - self._low_penetration, self._low_penetration * flow / self._low_flow
+        return np.where(flow < self._low_flow, 1 - quotient(lost, lost + passed), tabled)
+
+
+def _log_odds(fraction: Floats) -> Floats:
+    return np.log((fraction + _MARGIN) / (1 - fraction + _MARGIN))
+
+
+def _fraction(log_odds: Floats) -> Floats:
+    return np.clip(0.5 + (0.5 + _MARGIN) * np.tanh(log_odds / 2), 0, 1)
+
+
+def _monotone_spline(
+    x: Floats, y: Floats, first_slope: float | None = None
+) -> tuple[Callable[[Floats], Floats], float]:
+    """A cubic spline, and its last slope, limited so that it never overshoots its points (Hyman 1983).
+
+    It is fourth-order where PCHIP is third-order, and every point saved is a solve.
+    """
+    from scipy.interpolate import CubicHermiteSpline, CubicSpline
+
+    start = "not-a-knot" if first_slope is None else (1, first_slope)
+    slopes = CubicSpline(x, y, bc_type=(start, "not-a-knot"))(x, 1)
+    secants = np.diff(y) / np.diff(x)
+    before, after = np.append(secants[0], secants), np.append(secants, secants[-1])
+    steepest = 3 * np.minimum(np.abs(before), np.abs(after)) * (before * after > 0)
+    slopes = np.sign(after) * np.clip(np.sign(after) * slopes, 0, steepest)
+    return CubicHermiteSpline(x, y, slopes), float(slopes[-1])
