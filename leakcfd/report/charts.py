@@ -48,7 +48,8 @@ def wall_chart(solution: Solution) -> Figure:
     """Profiles along the walls that take up most; there are only so many colours."""
     names = sorted(solution.walls, key=lambda name: -round(solution.uptake.get(name) or 0, 6))[: len(COLOURS)]
     walls = [solution.walls[name] for name in names]
-    scale, unit = length_unit(max(wall.distance.max() for wall in walls))
+    longest = max(wall.distance.max() for wall in walls)
+    scale, unit = length_unit(longest)
     chart, panels = _panels(2, 2, 4.8)
     for axes, (key, title) in zip(panels, WALL_VALUES.items(), strict=True):
         for index, (name, wall) in enumerate(zip(names, walls, strict=True)):
@@ -60,6 +61,7 @@ def wall_chart(solution: Solution) -> Figure:
         ]
         _clip_spikes(axes, np.concatenate(evenly))
         axes.set_title(title, pad=15)
+        axes.set_xlim(-0.02 * longest / scale, 1.02 * longest / scale)
         axes.grid(axis="y")
     for axes in panels[2:]:
         axes.set_xlabel(f"Distance along the wall ({unit})")
@@ -72,7 +74,8 @@ def _clip_spikes(axes: Axes, evenly_spaced: np.ndarray) -> None:
     if values.size and values.any():
         low, high = np.percentile(values, [1.5, 98.5])
         low, high, (bottom, top) = min(low, 0), max(high, 0), axes.get_ylim()
-        if (span := high - low) > 0:
+        # Where all the uptake is at the mouth, the spike is the whole story.
+        if (span := high - low) > 1e-4 * (top - bottom):
             lowest = max(min(bottom, 0), low - 0.3 * span) if low < -0.01 * span else -0.03 * span
             axes.set_ylim(lowest, min(max(top, high + 0.1 * span), high + 0.5 * span))
 

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.contour import ContourSet
     from matplotlib.figure import Figure
+    from matplotlib.tri import Triangulation
 
 SOLID = "#e9edf1"
 STREAMLINES = 9
@@ -51,7 +52,8 @@ class FieldPainter:
             "pressure": fields.pressure,
             "concentration": fields.concentration,
         }
-        self.names = [name for name, values in self.values.items() if np.isfinite(values).any()]
+        self.names = [name for name, values in self.values.items() if np.isfinite(values).all()]
+        self._grids: dict[View, Triangulation] = {}
 
     def draw(self, figure: Figure, names: Sequence[str]) -> None:
         """Size the figure and fill it with the whole leak, one panel for each field."""
@@ -105,19 +107,11 @@ class FieldPainter:
             _set_frame(axes, view)
 
     def _paint(self, axes: Axes, name: str, view: View) -> ContourSet:
-        from matplotlib.tri import Triangulation
-
-        values = self.values[name]
-        triangles = view.visible(self.outline.triangles)
-        triangles = triangles[np.isfinite(values)[triangles].all(axis=1)]
-        grid = Triangulation(view.points[:, 0], view.points[:, 1], triangles)
+        values, grid = self.values[name], self._grid(view)
         low, high = self._colour_range(name)
-        bands = axes.tricontourf(
-            grid,
-            np.nan_to_num(values).clip(low, high),
-            np.linspace(low, high, BANDS + 1),
-            cmap=LOOKS[name].colours,
-        )
+        rim = 1e-6 * (high - low)  # a value exactly on the outermost level would be left blank
+        levels = np.linspace(low - rim, high + rim, BANDS + 1)
+        bands = axes.tricontourf(grid, values.clip(low, high), levels, cmap=LOOKS[name].colours)
         if name == "speed" and self._streamline_levels.size:
             style = {"colors": "white", "linewidths": 0.55, "linestyles": "solid", "alpha": 0.8}
             axes.tricontour(grid, self._stream, self._streamline_levels, **style)
@@ -127,6 +121,15 @@ class FieldPainter:
         )
         axes.plot(*edges.reshape(-1, 2).T, color=INK, linewidth=0.6)
         return bands
+
+    def _grid(self, view: View) -> Triangulation:
+        """Kept, because finding each triangle's neighbours costs more than the contours."""
+        from matplotlib.tri import Triangulation
+
+        if view not in self._grids:
+            x, y = view.points.T
+            self._grids[view] = Triangulation(x, y, view.visible(self.outline.triangles))
+        return self._grids[view]
 
     @cached_property
     def _solid_edges(self) -> Ints:
@@ -152,7 +155,7 @@ class FieldPainter:
 
     def _colour_range(self, name: str) -> tuple[float, float]:
         outline, values = self.outline, self.values[name]
-        low, high = np.nanmin(values), np.nanmax(values)
+        low, high = values.min(), values.max()
         if name == "pressure":
             # Pressure is singular at sharp corners; a few points there must not take all the colours.
             leak = outline.triangles[~outline.outdoors]

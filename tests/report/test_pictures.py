@@ -2,7 +2,10 @@ import numpy as np
 import pytest
 
 from leakcfd.geometry.crack import crack_domain
+from leakcfd.leak.solution import Fields
 from leakcfd.mesh.mesh import Mesh, signed_areas
+from leakcfd.report.field_figures import FieldPainter
+from leakcfd.report.page import new_figure
 from leakcfd.report.streamlines import stream_function
 from leakcfd.report.view import Outline, whole_view
 
@@ -39,6 +42,17 @@ def test_a_leak_of_any_proportions_fills_its_picture_and_says_how(make, note):
     share, said = share_of_picture(make())
     assert share > 0.15
     assert note in said
+
+
+def test_a_uniform_field_is_painted_without_holes():
+    mesh = strip(3, 1, along=20)
+    almost_one = 1 - 1e-15 * (mesh.points[:, 0] > 1.5)
+    painter = FieldPainter(Fields(mesh, mesh.points, almost_one, almost_one))
+    painter.draw(chart := new_figure(layout=None), ["concentration"])
+    chart.canvas.draw()
+    left, bottom, right, top = chart.axes[0].bbox.padded(-25).extents.astype(int)
+    inside = np.asarray(chart.canvas.buffer_rgba())[::-1][bottom:top, left:right]
+    assert (inside == inside[0, 0]).all()
 
 
 def test_the_stream_function_of_a_stagnation_flow_is_xy():
