@@ -10,8 +10,11 @@ from leakcfd.errors import ConvergenceError
 from leakcfd.fv.conditions import Conditions
 from leakcfd.fv.linear import LinearSolver, direct
 from leakcfd.fv.navier_stokes import NavierStokes
-from leakcfd.fv.newton import Target, continuation, newton
+from leakcfd.fv.newton import Newton, Target
 from leakcfd.fv.volumes import Volumes
+
+TOLERANCE = 1e-9
+_REMEMBERED = 6
 
 
 @dataclass(frozen=True)
@@ -57,6 +60,61 @@ class Flow:
         return self.density * self.point_state[:, 2]
 
 
+class FlowSolver:
+    """One fluid on one mesh, at any strength of drive. Each solve makes the next one quicker."""
+
+    def __init__(
+        self,
+        volumes: Volumes,
+        conditions: Conditions,
+        kinematic_viscosity: float,
+        resistance: Floats | None = None,
+        solver: LinearSolver = direct,
+    ) -> None:
+        self.volumes, self.conditions = volumes, conditions
+        self._newton = Newton(NavierStokes(volumes, conditions, kinematic_viscosity, resistance), solver)
+        self._solved: dict[float, Floats] = {}
+
+    def solve(self, drive: Drive, start: Floats | None = None, tolerance: float = TOLERANCE) -> Flow:
+        """Start from nearby drives, from ``start`` (such as a coarser mesh's state), or from creeping flow.
+
+        Raises ConvergenceError if no steady solution is found.
+        """
+        target, root = drive.target(self.conditions), None
+        # A diverging iterate may overflow; it is then rejected by its residual.
+        with np.errstate(over="ignore", invalid="ignore"):
+            for guess in (self._predicted(target.value), start):
+                if root is None and guess is not None:
+                    with suppress(ConvergenceError):
+                        root = self._newton.solve(target, guess, tolerance)
+            root = root or self._newton.continuation(target, tolerance)
+        self._solved = dict([*self._solved.items(), (target.value, root.state)][-_REMEMBERED:])
+        return Flow(
+            self.volumes,
+            root.state,
+            root.flux,
+            drive.density * root.friction,
+            drive.density,
+            flow_rate=float(self.conditions.flow_rate @ root.state),
+            pressure_drop=float(drive.density * self.conditions.pressure_drop @ root.state),
+        )
+
+    def _predicted(self, value: float) -> Floats | None:
+        """The polynomial in log drive through the states of nearby drives, each divided by its drive."""
+        near = [known for known in self._solved if 0.05 < known / value < 20]
+        if not near or min(abs(np.log(np.divide(near, value)))) > np.log(2.5):
+            return None
+        for count in range(len(near), 0, -1):
+            used = near[-count:]
+            powers = np.vander(np.log(np.divide(used, value)), increasing=True)
+            weights = np.linalg.pinv(powers)[0]
+            if (
+                np.abs(weights).sum() < 100
+            ):  # beyond this, extrapolation would magnify round-off and curvature
+                break
+        return sum(w * value / known * self._solved[known] for w, known in zip(weights, used, strict=True))
+
+
 def solve_flow(
     volumes: Volumes,
     conditions: Conditions,
@@ -66,26 +124,7 @@ def solve_flow(
     start: Floats | None = None,
     solver: LinearSolver = direct,
 ) -> Flow:
-    """Solve from ``start``, a state such as a coarser mesh gave, or failing that from creeping flow.
-
-    Raises ConvergenceError if no steady solution is found.
-    """
-    equations = NavierStokes(volumes, conditions, drive.viscosity / drive.density, resistance)
-    target, state = drive.target(conditions), None
-    # A diverging iterate may overflow; it is then rejected by its residual.
-    with np.errstate(over="ignore", invalid="ignore"):
-        if start is not None:
-            with suppress(ConvergenceError):
-                state = newton(equations, target, start, solver)
-        if state is None:
-            state = continuation(equations, target, solver)
-    solved = equations.at(state)
-    return Flow(
-        volumes,
-        state,
-        solved.flux,
-        drive.density * solved.friction(),
-        drive.density,
-        flow_rate=float(conditions.flow_rate @ state),
-        pressure_drop=float(drive.density * conditions.pressure_drop @ state),
+    """A single solve; see `FlowSolver.solve`."""
+    return FlowSolver(volumes, conditions, drive.viscosity / drive.density, resistance, solver).solve(
+        drive, start
     )

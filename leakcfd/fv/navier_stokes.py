@@ -2,6 +2,8 @@
 
 Velocity and pressure share the nodes. The flux through a face carries Rhie and Chow's correction,
 which suppresses pressure oscillations and vanishes for a linear pressure field.
+
+Vectors on faces are stored as (2, faces), so that each component is contiguous.
 """
 
 from functools import cached_property
@@ -10,18 +12,29 @@ import numpy as np
 from scipy.sparse import csr_array, diags_array, eye_array, kron
 
 from leakcfd.arrays import Floats
-from leakcfd.fv.advection import end_weights, upwind
+from leakcfd.fv.advection import upwind
 from leakcfd.fv.conditions import Conditions
 from leakcfd.fv.volumes import STENCIL, Volumes, fixed_width
 
 
 def _dot(a: Floats, b: Floats) -> Floats:
-    return a[:, 0] * b[:, 0] + a[:, 1] * b[:, 1]
+    return a[0] * b[0] + a[1] * b[1]
+
+
+def _by_component(values: Floats) -> Floats:
+    return np.ascontiguousarray(values.T)
 
 
 def _block_diagonal(blocks: Floats) -> csr_array:
     columns = np.repeat(np.arange(3 * len(blocks)).reshape(-1, 3), 3, axis=0)
     return fixed_width(blocks.reshape(-1, 3), columns, 3 * len(blocks))
+
+
+def _placed(matrix: csr_array, balance: int, unknown: int) -> csr_array:
+    """An operator between nodes, as the effect of one unknown on one of the three balances."""
+    rows = np.diff(matrix.indptr)[:, None] * (np.arange(3) == balance)
+    entries = matrix.data, 3 * matrix.indices + unknown, np.append(0, np.cumsum(rows))
+    return csr_array(entries, shape=(3 * matrix.shape[0], 3 * matrix.shape[1]))
 
 
 class NavierStokes:
@@ -35,48 +48,65 @@ class NavierStokes:
     ) -> None:
         self.volumes, self.conditions, self.viscosity = volumes, conditions, viscosity
         areas, inner, cell = volumes.mesh.cell_areas, volumes.inner, volumes.face_cell
+        normal, edges = _by_component(volumes.faces.normal), _by_component(volumes.edges)
         drag = np.zeros(len(areas)) if resistance is None else viscosity * resistance
         self.node_drag = volumes.integrate(drag) / volumes.sizes
-        self.face_drag, self.damping, self.crossing = np.zeros((3, volumes.face_count))
-        self.face_drag[inner] = drag[cell]
+        face_drag, self.damping, self.crossing = np.zeros((3, volumes.face_count))
+        face_drag[inner] = drag[cell]
+        self.normal, self.flux_normal, self.drag_normal = (
+            normal,
+            conditions.permeable * normal,
+            face_drag * normal,
+        )
 
         # How fast viscosity and drag, and per unit speed advection, undo a disturbance of one cell.
-        stiffness = volumes.face_lengths[inner] ** 2 / _dot(volumes.edges, volumes.faces.normal)[inner]
+        stiffness = _dot(normal, normal)[inner] / _dot(edges, normal)[inner]
         self.damping[inner] = (2 * viscosity * np.bincount(cell, stiffness) / areas + drag)[cell]
         self.damping[volumes.outer] = np.inf
-        self.crossing[inner] = 4 / np.sqrt(np.bincount(cell, _dot(volumes.edges, volumes.edges)[inner]))[cell]
+        self.crossing[inner] = 4 / np.sqrt(np.bincount(cell, _dot(edges, edges)[inner]))[cell]
 
-        self.flux_normal = conditions.permeable[:, None] * volumes.faces.normal
-        self.pressure_normal = ~conditions.open[:, None] * volumes.faces.normal
-        self.edge_mean = volumes.on_faces(np.tile([0.5, 0.5, 0, 0], (volumes.face_count, 1)))
+        def pressure_force(face_areas: Floats) -> csr_array:
+            return volumes.divergence @ volumes.on_faces(face_areas[:, None] * volumes.faces.value)
+
+        self.pressure_gradient = [diags_array(1 / volumes.sizes) @ pressure_force(area) for area in normal]
+        self.edge_mean = fixed_width(
+            np.full((volumes.face_count, 2), 0.5), volumes.stencil[:, :2], volumes.count
+        )
+        friction = csr_array(diags_array(volumes.sizes * self.node_drag) - viscosity * volumes.laplacian)
+        self.stress = csr_array((3 * volumes.count, 3 * volumes.count))
+        for axis in (0, 1):
+            self.stress += _placed(friction, axis, axis)
+            self.stress += _placed(pressure_force(~conditions.open * normal[axis]), axis, 2)
 
         # Prescribed components replace their balances, weighted to be of like size.
-        weight = viscosity * volumes.gather(inner, stiffness) + volumes.sizes * self.node_drag
-        hold = _block_diagonal(weight[:, None, None] * conditions.held)
-        free = _block_diagonal(np.eye(3) - conditions.held)
-        friction = diags_array(np.outer(volumes.sizes * self.node_drag, [1.0, 1.0, 0]).ravel())
-        self.net_outflow = csr_array(free @ kron(volumes.divergence, eye_array(3), format="csr"))
-        self.local = csr_array(hold + free @ friction)
-        self.drive = hold @ conditions.held_values.ravel() + free @ conditions.load.ravel()
+        hold = _block_diagonal(friction.diagonal()[:, None, None] * conditions.held)
+        self.free = _block_diagonal(np.eye(3) - conditions.held)
+        self.free.eliminate_zeros()
+        self.stokes = csr_array(self.free @ self.stress + hold)
+        self.drive = hold @ conditions.held_values.ravel() + self.free @ conditions.load.ravel()
 
     def at(self, state: Floats, inertia: float = 1.0) -> "Linearisation":
         """``inertia`` scales the nonlinear terms: 0 gives creeping flow."""
         return Linearisation(self, state, inertia)
 
-    def balance(self, face_fluxes: Floats, state: Floats) -> Floats:
-        return self.net_outflow @ face_fluxes.ravel() + self.local @ state[:-1] - state[-1] * self.drive
+    def net_outflow(self, momentum: Floats, flux: Floats) -> Floats:
+        """Of each volume, ordered as the state is."""
+        return np.column_stack([self.volumes.divergence @ part for part in (*momentum, flux)]).ravel()
 
-    def linear_terms(self, state: Floats) -> tuple[Floats, Floats, Floats]:
-        """On each face: velocity, the flux of momentum by stress, and the unbalanced pressure gradient."""
-        volumes, nodal = self.volumes, state[:-1].reshape(-1, 3)
-        normal = volumes.faces.normal
-        value, slope = volumes.face_value @ nodal, volumes.face_slope @ nodal
-        stress = value[:, 2:] * self.pressure_normal - self.viscosity * slope[:, :2]
+    def balance(self, momentum: Floats, flux: Floats, state: Floats) -> Floats:
+        return (
+            self.free @ self.net_outflow(momentum, flux) + self.stokes @ state[:-1] - state[-1] * self.drive
+        )
+
+    def on_faces(self, state: Floats) -> tuple[Floats, Floats, Floats]:
+        """Velocity at nodes and on faces, and the pressure gradient on faces less its smooth part."""
+        volumes, nodal = self.volumes, _by_component(state[:-1].reshape(-1, 3))
+        velocity = np.array([volumes.face_value @ part for part in nodal[:2]])
         # Drag goes with the pressure gradient, whose jump at the edge of a porous region it cancels.
-        force = volumes.divergence @ (value[:, 2:] * normal) / volumes.sizes[:, None]
-        force += self.node_drag[:, None] * nodal[:, :2]
-        wiggle = slope[:, 2] + _dot(self.face_drag[:, None] * value[:, :2] - self.edge_mean @ force, normal)
-        return value[:, :2], stress, wiggle
+        wiggle = volumes.face_slope @ nodal[2] + _dot(self.drag_normal, velocity)
+        for gradient, part, area in zip(self.pressure_gradient, nodal, self.normal, strict=False):
+            wiggle -= area * (self.edge_mean @ (gradient @ nodal[2] + self.node_drag * part))
+        return nodal[:2], velocity, wiggle
 
 
 class Linearisation:
@@ -84,69 +114,62 @@ class Linearisation:
 
     def __init__(self, equations: NavierStokes, state: Floats, inertia: float) -> None:
         self.equations, self.state, self.inertia = equations, state, inertia
-        volumes = equations.volumes
-        self.velocity, self.stress, self.wiggle = equations.linear_terms(state)
-        self.crossing_squared = (inertia * equations.crossing) ** 2
-        speed_squared = _dot(self.velocity, self.velocity)
-        self.mobility = 1 / np.sqrt(equations.damping**2 + self.crossing_squared * speed_squared)
-        plain_flux = _dot(self.velocity, equations.flux_normal)
-        self.flux = plain_flux - self.mobility * self.wiggle
-        self.upwind = upwind(volumes, self.flux)
-        self.carried = inertia * self._carried(state)
+        nodal, velocity, wiggle = equations.on_faces(state)
+        crossing_squared = (inertia * equations.crossing) ** 2
+        self.mobility = 1 / np.sqrt(equations.damping**2 + crossing_squared * _dot(velocity, velocity))
+        plain_flux = _dot(velocity, equations.flux_normal)
+        self.flux = plain_flux - self.mobility * wiggle
+        slowing = self.mobility * self.mobility**2 * crossing_squared * wiggle
+        self.flux_by_velocity = equations.flux_normal + slowing * velocity
+
+        self.upwind = upwind(equations.volumes, self.flux)
+        carried = inertia * self._carried(nodal)
         # Air that enters from rest has turned ½u² of its pressure into speed.
         entering = np.minimum(plain_flux, 0) * equations.conditions.accelerating
-        self.suction = -(inertia * entering / volumes.face_lengths**2)[:, None] * volumes.faces.normal
+        suction = -inertia * entering / equations.volumes.face_lengths**2 * equations.normal
+        self.momentum, self.momentum_by_flux = self.flux * (carried + suction / 2), carried + suction
 
-    def _carried(self, state: Floats) -> Floats:
-        return np.column_stack([self.upwind(state[0:-1:3]), self.upwind(state[1:-1:3])])
-
-    @property
-    def momentum_flux(self) -> Floats:
-        return self.flux[:, None] * (self.carried + self.suction / 2) + self.stress
+    def _carried(self, nodal_velocity: Floats) -> Floats:
+        return np.array([self.upwind(part) for part in nodal_velocity])
 
     @cached_property
     def residual(self) -> Floats:
-        return self.equations.balance(np.column_stack([self.momentum_flux, self.flux]), self.state)
+        return self.equations.balance(self.momentum, self.flux, self.state)
 
     def friction(self) -> Floats:
         """The viscous force on the wall at each node: what its volume's momentum balance lacks."""
         equations = self.equations
-        return (
-            self.state[-1] * equations.conditions.load[:, :2]
-            - equations.volumes.divergence @ self.momentum_flux
-        )
-
-    @cached_property
-    def _flux_by_velocity(self) -> Floats:
-        slowing = self.mobility**3 * self.crossing_squared * self.wiggle
-        return self.equations.flux_normal + slowing[:, None] * self.velocity
+        spent = equations.net_outflow(self.momentum, self.flux) + equations.stress @ self.state[:-1]
+        return (self.state[-1] * equations.conditions.load - spent.reshape(-1, 3))[:, :2]
 
     def derivative(self, step: Floats) -> Floats:
         """The Jacobian times a step."""
-        velocity, stress, wiggle = self.equations.linear_terms(step)
-        flux = _dot(velocity, self._flux_by_velocity) - self.mobility * wiggle
-        momentum = flux[:, None] * (self.carried + self.suction) + stress
-        momentum += (self.inertia * self.flux)[:, None] * self._carried(step)
-        return self.equations.balance(np.column_stack([momentum, flux]), step)
+        nodal, velocity, wiggle = self.equations.on_faces(step)
+        flux = _dot(velocity, self.flux_by_velocity) - self.mobility * wiggle
+        momentum = flux * self.momentum_by_flux + self.inertia * self.flux * self._carried(nodal)
+        return self.equations.balance(momentum, flux, step)
 
-    def compact_jacobian(self) -> csr_array:
+    def compact_flux(self) -> csr_array:
+        """How each face's flux answers to the (u, v, p) of its own cell."""
+        equations, volumes = self.equations, self.equations.volumes
+        through = equations.flux_normal - self.mobility / 2 * equations.drag_normal
+        by_velocity = [part[:, None] * volumes.faces.value for part in through]
+        weights = np.stack([*by_velocity, -self.mobility[:, None] * volumes.faces.slope], axis=-1)
+        columns = 3 * volumes.stencil[:, :, None] + np.arange(3)
+        matrix = fixed_width(weights.reshape(-1, 3 * STENCIL), columns, 3 * volumes.count)
+        matrix.eliminate_zeros()
+        return matrix
+
+    def compact_jacobian(self, compact_flux: csr_array | None = None) -> csr_array:
         """The Jacobian in (u, v, p) without the terms that reach beyond a face's own cell.
 
         It factorises several times faster than the whole, and is close enough to precondition it.
         """
-        equations, volumes = self.equations, self.equations.volumes
-        value, slope = volumes.faces.value, volumes.faces.slope
-        through = equations.flux_normal * (1 - self.mobility * equations.face_drag / 2)[:, None]
-        flux = np.dstack([value[:, :, None] * through[:, None, :], -self.mobility[:, None] * slope])
-        carried = np.column_stack([self.carried + self.suction, np.ones(len(flux))])
-        # Indexed by face, balance, stencil node and unknown.
-        block = carried[:, :, None, None] * flux[:, None]
-        block[:, :2, :, 2] += equations.pressure_normal[:, :, None] * value[:, None, :]
-        transport = -equations.viscosity * slope
-        transport[:, :2] += (self.inertia * self.flux)[:, None] * end_weights(volumes, self.flux)
-        block[:, 0, :, 0] += transport
-        block[:, 1, :, 1] += transport
-
-        columns = (3 * volumes.stencil[:, :, None] + np.arange(3)).reshape(-1, 3 * STENCIL)
-        fluxes = fixed_width(block.reshape(-1, 3 * STENCIL), np.repeat(columns, 3, axis=0), 3 * volumes.count)
-        return equations.net_outflow @ fluxes + equations.local
+        equations, divergence = self.equations, self.equations.volumes.divergence
+        flux = self.compact_flux() if compact_flux is None else compact_flux
+        advection = divergence @ diags_array(self.inertia * self.flux) @ self.upwind.ends
+        carried = np.column_stack([*self.momentum_by_flux, np.ones(len(self.flux))])
+        by_flux = fixed_width(carried.reshape(-1, 1), np.repeat(np.arange(len(carried)), 3), len(carried))
+        outflow = kron(divergence, eye_array(3), format="csr") @ by_flux @ flux
+        outflow += _placed(advection, 0, 0) + _placed(advection, 1, 1)
+        return csr_array(equations.free @ outflow + equations.stokes)

@@ -7,14 +7,14 @@ from scipy.sparse.linalg import LinearOperator, gmres
 
 from leakcfd.arrays import Floats
 from leakcfd.errors import ConvergenceError
-from leakcfd.fv.linear import Inverse, LinearSolver
+from leakcfd.fv.linear import LinearSolver
 from leakcfd.fv.navier_stokes import Linearisation, NavierStokes
 
-TOLERANCE = 1e-10
-_PATH_TOLERANCE = 1e-3
+_PATH_TOLERANCE = 1e-2
 _MAX_STEPS = 25
 _MAX_KRYLOV = 60
-_STALE_KRYLOV = 20
+_STALE_KRYLOV = 12
+_WORTH_REFACTORISING = 30  # products; a factorisation costs about half as much
 _MIN_DAMPING = 1 / 16
 _MAX_STAGES = 40
 
@@ -30,21 +30,29 @@ class Target:
         return float(self.row @ state)
 
 
+@dataclass(frozen=True, eq=False)
+class Root:
+    state: Floats
+    flux: Floats
+    friction: Floats
+
+
 class _Preconditioner:
     """The inverse of the compact Jacobian, bordered by the drive's column and the target's row."""
 
-    def __init__(self, point: Linearisation, target: Target, solver: LinearSolver) -> None:
-        self.inverse: Inverse = solver(point.compact_jacobian())
-        self.target = target
+    def __init__(self, point: Linearisation, solver: LinearSolver) -> None:
+        self.flux = point.compact_flux()
+        self.inverse = solver(point.compact_jacobian(self.flux))
+        self.products = 0
         self.response = np.append(self.inverse(point.equations.drive), 1.0)
 
-    def __call__(self, balances: Floats, miss: float) -> Floats:
+    def __call__(self, balances: Floats, miss: float, target: Target) -> Floats:
         step = np.append(self.inverse(balances), 0.0)
-        return step + self.response * (miss - self.target.measure(step)) / self.target.measure(self.response)
+        return step + self.response * ((miss - target.measure(step)) / target.measure(self.response))
 
-    def correction(self, point: Linearisation) -> Floats:
+    def correction(self, point: Linearisation, target: Target) -> Floats:
         """An estimate of the distance to the solution, in the state's own units."""
-        return self(-point.residual, self.target.value - self.target.measure(point.state))
+        return self(-point.residual, target.value - target.measure(point.state), target)
 
 
 def _scale(state: Floats) -> Floats:
@@ -56,81 +64,87 @@ def _scale(state: Floats) -> Floats:
     return np.append(np.tile([speed, speed, pressure], len(nodal)), abs(state[-1]))
 
 
-def _newton_step(
-    point: Linearisation, precondition: _Preconditioner, correction: Floats, scale: Floats, accuracy: float
-) -> tuple[Floats, int]:
-    """Solve with the exact Jacobian by GMRES; also count the products that this took."""
-    products = 0
+class Newton:
+    """Damped Newton–Krylov. One factorisation serves, even from solve to solve, while GMRES stays quick."""
 
-    def apply(scaled: Floats) -> Floats:
-        nonlocal products
-        products += 1
-        step = scaled * scale
-        return precondition(point.derivative(step), precondition.target.measure(step)) / scale
+    def __init__(self, equations: NavierStokes, solver: LinearSolver) -> None:
+        self.equations, self.solver = equations, solver
+        self._kept: _Preconditioner | None = None
 
-    operator = LinearOperator((len(scale), len(scale)), apply, dtype=float)
-    step, _ = gmres(operator, correction / scale, rtol=accuracy, restart=_MAX_KRYLOV, maxiter=1)
-    return step * scale, products
-
-
-def newton(
-    equations: NavierStokes,
-    target: Target,
-    start: Floats | None,
-    solver: LinearSolver,
-    inertia: float = 1.0,
-    tolerance: float = TOLERANCE,
-) -> Floats:
-    """Damped Newton–Krylov. One factorisation serves for as long as GMRES stays quick."""
-    point = equations.at(np.zeros(len(target.row)) if start is None else start, inertia)
-    precondition, fresh = _Preconditioner(point, target, solver), True
-    correction = precondition.correction(point)
-    for _ in range(_MAX_STEPS):
-        scale = _scale(point.state if point.state.any() else correction)
-        distance = np.linalg.norm(correction / scale)
-        if distance < tolerance:
-            return point.state + correction
-        accuracy = float(np.clip(max(distance, 0.5 * tolerance / distance), 1e-5, 0.03))
-        step, products = _newton_step(point, precondition, correction, scale, accuracy)
-        damping = 1.0
-        while damping >= _MIN_DAMPING:
-            trial = equations.at(point.state + damping * step, inertia)
-            remaining = precondition.correction(trial)
-            if np.linalg.norm(remaining / scale) < (1 - damping / 4) * distance:
-                point, correction, fresh = trial, remaining, False
+    def solve(self, target: Target, start: Floats, tolerance: float, inertia: float = 1.0) -> Root:
+        point = self.equations.at(start, inertia)
+        if self._kept is not None and self._kept.products > _WORTH_REFACTORISING:
+            self._kept = None
+        fresh = self._kept is None
+        correction = self._preconditioner(point).correction(point, target)
+        for _ in range(_MAX_STEPS):
+            scale = _scale(point.state if point.state.any() else correction)
+            distance = float(np.linalg.norm(correction / scale))
+            if distance < tolerance:
+                # The compact flux is what the correction balanced, so this one has no divergence left.
+                flux = point.flux + self._preconditioner(point).flux @ correction[:-1]
+                return Root(point.state + correction, flux, point.friction())
+            accuracy = float(np.clip(max(distance, 0.5 * tolerance / distance), 1e-5, 0.1))
+            step, products = self._step(point, target, correction / scale, scale, accuracy)
+            damping = 1.0
+            while damping >= _MIN_DAMPING:
+                trial = self.equations.at(point.state + damping * step, inertia)
+                remaining = self._preconditioner(point).correction(trial, target)
+                left = np.linalg.norm(remaining / scale)
+                if left < (1 - damping / 4) * distance:
+                    point, correction, fresh = trial, remaining, False
+                    break
+                damping /= 2
+            if fresh and damping < _MIN_DAMPING:
                 break
-            damping /= 2
-        if fresh and damping < _MIN_DAMPING:
-            break
-        if damping < 1 or products > _STALE_KRYLOV:
-            del precondition  # two factorisations at once would double the peak memory
-            precondition, fresh = _Preconditioner(point, target, solver), True
-            correction = precondition.correction(point)
-    raise ConvergenceError("Newton's method stalled")
+            if damping < 1 or (products > -_STALE_KRYLOV * np.log10(accuracy) and left > tolerance):
+                self._kept, fresh = None, True
+                correction = self._preconditioner(point).correction(point, target)
+        self._kept = None
+        raise ConvergenceError("Newton's method stalled")
 
+    def continuation(self, target: Target, tolerance: float) -> Root:
+        """Follow the solution from creeping flow up to full inertia, in steps as long as will converge."""
+        self._kept = None
+        root = self.solve(target, np.zeros(len(target.row)), _PATH_TOLERANCE, inertia=0.0)
+        reached, factor = 5 / max(self._reynolds(root), 5), 8.0
+        for _ in range(_MAX_STAGES):
+            inertia = min(reached * factor, 1.0)
+            self._kept = None
+            try:
+                root = self.solve(target, root.state, tolerance if inertia == 1 else _PATH_TOLERANCE, inertia)
+            except ConvergenceError:
+                factor = np.sqrt(inertia / reached)
+                if factor < 1.02:
+                    break
+                continue
+            if inertia == 1:
+                return root
+            reached, factor = inertia, min(factor**1.3, 8.0)
+        reynolds = reached * self._reynolds(root)
+        raise ConvergenceError(f"no steady flow was found beyond a Reynolds number of {reynolds:.3g}")
 
-def _reynolds(equations: NavierStokes, state: Floats) -> float:
-    return abs(float(equations.conditions.flow_rate @ state)) / equations.viscosity
+    def _reynolds(self, root: Root) -> float:
+        return abs(float(self.equations.conditions.flow_rate @ root.state)) / self.equations.viscosity
 
+    def _preconditioner(self, point: Linearisation) -> _Preconditioner:
+        if self._kept is None:
+            self._kept = _Preconditioner(point, self.solver)
+        return self._kept
 
-def continuation(equations: NavierStokes, target: Target, solver: LinearSolver) -> Floats:
-    """Follow the solution from creeping flow up to full inertia, in steps as long as will converge."""
-    state = newton(equations, target, None, solver, 0.0, _PATH_TOLERANCE)
-    creeping_reynolds = _reynolds(equations, state)
-    reached, factor = 5 / max(creeping_reynolds, 5), 8.0
-    for _ in range(_MAX_STAGES):
-        inertia = min(reached * factor, 1.0)
-        try:
-            state = newton(
-                equations, target, state, solver, inertia, TOLERANCE if inertia == 1 else _PATH_TOLERANCE
-            )
-        except ConvergenceError:
-            factor = np.sqrt(inertia / reached)
-            if factor < 1.02:
-                break
-            continue
-        if inertia == 1:
-            return state
-        reached, factor = inertia, min(factor**1.3, 8.0)
-    reynolds = reached * _reynolds(equations, state)
-    raise ConvergenceError(f"no steady flow was found beyond a Reynolds number of {reynolds:.3g}")
+    def _step(
+        self, point: Linearisation, target: Target, right: Floats, scale: Floats, accuracy: float
+    ) -> tuple[Floats, int]:
+        """Solve with the exact Jacobian by GMRES; also count the products that this took."""
+        products, precondition = 0, self._preconditioner(point)
+
+        def apply(scaled: Floats) -> Floats:
+            nonlocal products
+            products += 1
+            step = scaled * scale
+            return precondition(point.derivative(step), target.measure(step), target) / scale
+
+        operator = LinearOperator((len(scale), len(scale)), apply, dtype=float)
+        step, _ = gmres(operator, right, rtol=accuracy, restart=_MAX_KRYLOV, maxiter=1)
+        precondition.products += products
+        return step * scale, products

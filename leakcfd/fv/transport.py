@@ -93,7 +93,15 @@ class AdvectionDiffusion:
         matrix = self.matrix(monotone)
         inverse = solver(matrix)
         concentration = inverse(self.supply)
-        return self.fate(concentration + inverse(self.supply - matrix @ concentration))
+        return self.fate(concentration + inverse(self._residual(matrix, concentration)))
+
+    def _residual(self, matrix: csr_array, concentration: Floats) -> Floats:
+        """Summed over differences. In a hairline, round-off in the diagonal alone outweighs the inflow's."""
+        row_sums = self.volumes.divergence @ self.flux + self.loss.diagonal()
+        rises = concentration[matrix.indices] - np.repeat(concentration, np.diff(matrix.indptr))
+        return (
+            self.supply - row_sums * concentration - np.add.reduceat(matrix.data * rises, matrix.indptr[:-1])
+        )
 
     def bounded(self, solver: LinearSolver = direct, linear: Transport | None = None) -> Transport:
         """A solution within [0, 1] at any Péclet number: the linear one, if that already is."""
@@ -103,13 +111,14 @@ class AdvectionDiffusion:
             result = self.solve(solver, monotone)
         return result
 
-    def fate(self, concentration: Floats) -> Transport:
+    def fate(self, concentration: Floats, rates: Mapping[str, Floats] | None = None) -> Transport:
+        rates = self.rates if rates is None else rates
         returned, left = (
             self.flux[faces] @ concentration[self.volumes.tail[faces]]
             for faces in (self.entering, self.leaving)
         )
         entered = self.supply.sum() - returned
-        uptake = {name: float(rate @ concentration / entered) for name, rate in self.rates.items()}
+        uptake = {name: float(rate @ concentration / entered) for name, rate in rates.items()}
         result = Transport(concentration, float(left / entered), uptake)
         if not result.balance_error < _WORST_BALANCE:
             raise ConvergenceError(f"the pollutant balance is out by {result.balance_error:.1e}")

@@ -8,6 +8,7 @@ from leakcfd.arrays import Bools, Floats, Ints
 from leakcfd.errors import InputError
 from leakcfd.geometry.blocks import graded, grid_quads, run_edges
 from leakcfd.geometry.domain import Domain
+from leakcfd.geometry.roles import free_name
 from leakcfd.mesh.boundary import chains
 from leakcfd.mesh.mesh import Mesh, no_cells
 
@@ -25,11 +26,12 @@ def with_plenum(domain: Domain) -> Domain:
     family, mesh = domain.family, domain.family.base
     mirror = mesh.boundaries[domain.symmetry] if domain.symmetry else no_cells(2)
     points, quads, lines, corners = mesh.points, mesh.quads, family.lines, family.corners
-    boundaries = {**mesh.boundaries, domain.inlet: no_cells(2), FACADE: no_cells(2)}
+    facade = free_name(FACADE, mesh.boundaries)
+    boundaries = {**mesh.boundaries, domain.inlet: no_cells(2), facade: no_cells(2)}
     for mouth in chains(mesh.boundaries[domain.inlet]):
         disc = _HalfDisc(points, mouth, cut=np.isin(mouth[[0, -1]], mirror))
         points, quads = np.concatenate([points, disc.points]), np.concatenate([quads, disc.quads])
-        roles = [domain.symmetry if cut and domain.symmetry else FACADE for cut in disc.cut]
+        roles = [domain.symmetry if cut and domain.symmetry else facade for cut in disc.cut]
         for name, run in zip([domain.inlet, *roles], [disc.rim, *disc.sides], strict=True):
             boundaries[name] = np.concatenate([boundaries[name], run_edges(run)])
         lips = mouth[[0, -1]][~disc.cut]
@@ -58,8 +60,9 @@ class _HalfDisc:
         stations, bulge = frame @ (points[mouth] - start).T
         if np.abs(bulge).max() >= 1e-3 * length or cut.all():
             raise InputError(
-                'flow.entrance = "plenum" needs a straight inlet that ends on a wall, and the one from '
-                f'({start[0]:.4g}, {start[1]:.4g}) m is not. Use entrance = "developed".'
+                'flow.entrance = "plenum" needs a straight inlet that ends on a wall. The one that starts at '
+                f"({start[0]:.4g}, {start[1]:.4g}) m is bent, closed or between two lines of symmetry. "
+                'Use entrance = "developed".'
             )
         width, centre = (2 * length, length * cut[1]) if cut.any() else (length, length / 2)
         block, self.columns = self._block(stations - centre, width)

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,6 +12,7 @@ from leakcfd.correlations.ranges import Range, crack_groups
 from leakcfd.geometry.domain import Domain, Slit
 from leakcfd.leak.passage import Passage
 from leakcfd.leak.solution import Comparison
+from leakcfd.properties.air import Air
 
 
 @dataclass(frozen=True)
@@ -36,9 +38,10 @@ class Resolved:
         )
 
 
-def formula_velocities(passage: Passage, slit: Slit, resolved: Resolved) -> tuple[float, float]:
-    """Baker's and Shah's mean velocities at the resolved pressure drop."""
-    crack = resolved.pressure_drop, slit.height, slit.length, passage.air
+@lru_cache(maxsize=1)  # Shah's iteration would otherwise be much of the cost of a sweep over γ
+def formula_velocities(slit: Slit, air: Air, pressure_drop: float) -> tuple[float, float]:
+    """Baker's and Shah's mean velocities at this pressure drop."""
+    crack = pressure_drop, slit.height, slit.length, air
     return float(flow.baker_velocity(*crack, slit.bends)), float(flow.shah_velocity(*crack))
 
 
@@ -59,7 +62,7 @@ def flow_comparisons(passage: Passage, resolved: Resolved) -> dict[str, Comparis
             if passage.inflow == "total pressure"
             else ["the case has no entrance loss, but the formula does"]
         )
-        velocities = formula_velocities(passage, slit, resolved)
+        velocities = formula_velocities(slit, air, resolved.pressure_drop)
         for name, velocity, limits in zip(
             ("baker", "shah"), velocities, (flow.BAKER_RANGE, flow.SHAH_RANGE), strict=True
         ):
@@ -82,7 +85,7 @@ def gas_comparisons(
         return {}
     baker = shah = resolved.flow_rate / slit.height
     if predicts_flow(passage):
-        baker, shah = formula_velocities(passage, slit, resolved)
+        baker, shah = formula_velocities(slit, air, resolved.pressure_drop)
     faces = _two_faces(passage.domain, uptake_velocities)
     crack, mean = (slit.height, slit.length, diffusivity), sum(faces) / 2
 
@@ -91,7 +94,9 @@ def gas_comparisons(
             velocity, *crack[:2], air, bends=slit.bends, diffusivity=diffusivity, uptake_velocities=faces
         )
         objections = limits.violations(groups) + shape_objections(passage.domain)
-        return resolved.beside(velocity * slit.height, penetration, objections)
+        return resolved.beside(
+            velocity * slit.height if predicts_flow(passage) else None, penetration, objections
+        )
 
     return {
         "stephan": row(shah, gas.stephan_penetration(shah, *crack, air, mean), gas.STEPHAN_RANGE),

@@ -12,6 +12,7 @@ _UNOBSERVED = 2.5  # the tail of a first-order remainder, assumed until a rate h
 _FASTEST, _SLOWEST = 0.75, 4.0
 _PREVIOUS_SHARE = 1 / 8  # a fifth-order remainder shrinks less than this from level to level
 _CORRECTION_SHARE = 0.02
+_ORDERS = np.linspace(0.1, 8, 80)
 
 
 @dataclass(frozen=True)
@@ -56,7 +57,6 @@ def observed_order(divisions: Floats, values: Floats) -> float | None:
     first, second = np.diff(values)
     if first * second <= 0 or abs(second) < 1e-12 * abs(values[-1]):
         return None
-    orders = np.linspace(0.05, 8, 400)
-    steps = np.diff(divisions[:, None] ** -orders, axis=0)
-    order = np.interp(np.log(first / second), np.log(steps[0] / steps[1]), orders, np.nan, np.nan)
+    steps = np.diff(np.exp(-np.log(divisions)[:, None] * _ORDERS), axis=0)
+    order = np.interp(np.log(first / second), np.log(steps[0] / steps[1]), _ORDERS, np.nan, np.nan)
     return None if np.isnan(order) else float(order)

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from leakcfd.case.schema import Case
-from leakcfd.fv.transport import AdvectionDiffusion, Species, Transport
+from leakcfd.fv.transport import Species, Transport
 from leakcfd.leak.answer import UPTAKE, answer, resolved_values
 from leakcfd.leak.compare import gas_comparisons
 from leakcfd.leak.passage import Passage, in_cells
@@ -25,29 +25,28 @@ def solve_gas(
     """``sinks`` are first-order loss rates, 1/s, by porous region."""
     domain = passage.domain
     velocities = case.uptake_velocities(domain.walls)
-    finest: tuple[AdvectionDiffusion, Transport]
+    solved: dict[int, tuple[Species, Transport]] = {}
 
     def measure(divisions: int) -> dict[str, float]:
-        nonlocal finest
-        flow = passage.flow(divisions)
-        rates = {name: in_cells(flow.volumes.mesh, {name: rate}) for name, rate in sinks.items()}
+        mesh = passage.grids[divisions].volumes.mesh
+        rates = {name: in_cells(mesh, {name: rate}) for name, rate in sinks.items()}
         species = Species(gas.diffusivity, velocities, rates)
-        problem = AdvectionDiffusion(flow.volumes, flow.flux, species, domain.inlet, domain.outlet)
-        fate = problem.solve(passage.solver)
-        finest = problem, fate
+        fate = passage.transport(divisions, species)
+        solved[divisions] = species, fate
         uptake = {UPTAKE + name: share for name, share in fate.uptake.items()}
         return {**passage.flow_values(divisions), "penetration": fate.penetration, **uptake}
 
     study = converge(
         measure, domain.family.base.cell_count, case.solver.tolerance, case.solver.max_cells, progress
     )
-    problem, fate = finest
+    finest = study.levels[-1].divisions
+    species, fate = solved[finest]
     solution = answer(case, passage, study, fate.balance_error)
     formulas = gas_comparisons(passage, resolved_values(solution), gas.diffusivity, velocities)
     solution = replace(solution, correlations={**solution.correlations, **formulas})
     if not fields:
         return solution
-    flow = passage.flow(study.levels[-1].divisions)
+    flow, problem = passage.flow(finest), passage.transport_problem(finest, species)
     concentration = problem.bounded(passage.solver, fate).concentration.clip(0, 1)
     return replace(
         solution,

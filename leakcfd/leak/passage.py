@@ -1,20 +1,30 @@
 """The air's way through one leak: its meshes, and the flow on each, made on demand and kept."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from typing import Any, TypeVar
 
 import numpy as np
 
 from leakcfd.arrays import Floats
 from leakcfd.case.schema import Case
 from leakcfd.fv.conditions import Inflow, through_flow
-from leakcfd.fv.flow import Drive, Flow, solve_flow
+from leakcfd.fv.flow import Drive, Flow, FlowSolver
 from leakcfd.fv.linear import linear_solver
+from leakcfd.fv.reduced import ReducedTransport
+from leakcfd.fv.transport import AdvectionDiffusion, Species, Transport, loss_rates
 from leakcfd.fv.volumes import Volumes
 from leakcfd.geometry.domain import Domain
 from leakcfd.geometry.plenum import with_plenum
 from leakcfd.mesh.family import MeshFamily, Refinement
 from leakcfd.mesh.mesh import Mesh
+
+Kept = TypeVar("Kept")
+
+_ITERATION_SHARE = 1e-2
+"""Of the tolerance, what the flow's iteration may leave."""
+_KEPT_NODES = 40_000
+"""Factorisations of larger meshes are not held for reuse, to spare memory."""
 
 
 def build_domain(case: Case) -> Domain:
@@ -59,7 +69,10 @@ class Grids(dict[int, Grid]):
 
 
 class Passage:
-    """``resistance`` is 1 ÷ permeability, by porous region."""
+    """``resistance`` is 1 ÷ permeability, by porous region.
+
+    ``solvers`` holds each mesh's flow solver for a later passage that differs only in its drive.
+    """
 
     def __init__(
         self,
@@ -67,6 +80,7 @@ class Passage:
         domain: Domain,
         resistance: Mapping[str, float] | None = None,
         grids: Grids | None = None,
+        solvers: dict[int, FlowSolver] | None = None,
     ) -> None:
         self.domain, self.resistance = domain, resistance or {}
         self.grids = Grids(domain.family) if grids is None else grids
@@ -82,18 +96,14 @@ class Passage:
         }
         self.inflow = inflows[given.entrance]
         self.flows: dict[int, Flow] = {}
+        self._tolerance = float(np.clip(_ITERATION_SHARE * case.solver.tolerance, 1e-9, 1e-5))
+        self._solvers = {} if solvers is None else solvers
+        self._reduced: dict[tuple[int, float], ReducedTransport | None] = {}
 
     def flow(self, divisions: int) -> Flow:
         if divisions not in self.flows:
-            volumes, domain = self.grids[divisions].volumes, self.domain
-            self.flows[divisions] = solve_flow(
-                volumes,
-                through_flow(volumes, domain.inlet, domain.outlet, self.inflow, domain.symmetry),
-                self.drive,
-                resistance=in_cells(volumes.mesh, self.resistance),
-                start=self.grids.start_from(self.flows, divisions),
-                solver=self.solver,
-            )
+            start = self.grids.start_from(self.flows, divisions)
+            self.flows[divisions] = self._flow_solver(divisions).solve(self.drive, start, self._tolerance)
         return self.flows[divisions]
 
     def flow_values(self, divisions: int) -> dict[str, float]:
@@ -103,27 +113,62 @@ class Passage:
             {"pressure_drop": flow.pressure_drop} if self.drive.flow_rate else {"flow_rate": flow.flow_rate}
         )
 
+    def transport_problem(self, divisions: int, species: Species) -> AdvectionDiffusion:
+        flow = self.flow(divisions)
+        return AdvectionDiffusion(flow.volumes, flow.flux, species, self.domain.inlet, self.domain.outlet)
+
+    def transport(self, divisions: int, species: Species) -> Transport:
+        """The linear scheme's solution. From a gas's second solve on a mesh, earlier ones are built on."""
+        key, volumes = (divisions, species.diffusivity), self.grids[divisions].volumes
+        if key in self._reduced and volumes.count < _KEPT_NODES:
+            reduced = self._reduced[key] or ReducedTransport(
+                self.transport_problem(divisions, species), self.solver
+            )
+            self._reduced[key] = reduced
+            if found := reduced.solve(loss_rates(volumes, species)):
+                return found
+        self._reduced.setdefault(key, None)
+        return self.transport_problem(divisions, species).solve(self.solver)
+
+    def _flow_solver(self, divisions: int) -> FlowSolver:
+        if divisions in self._solvers:
+            return self._solvers[divisions]
+        volumes, domain = self.grids[divisions].volumes, self.domain
+        conditions = through_flow(volumes, domain.inlet, domain.outlet, self.inflow, domain.symmetry)
+        resistance = in_cells(volumes.mesh, self.resistance)
+        solver = FlowSolver(volumes, conditions, self.air.kinematic_viscosity, resistance, self.solver)
+        if volumes.count < _KEPT_NODES:
+            self._solvers[divisions] = solver
+        return solver
+
 
 class Workspace:
-    """Lets a run of cases share work: the meshes while the geometry stays the same, and the flow too."""
+    """Lets a run of cases share work: all that does not depend on what changed since the last one."""
 
     def __init__(self) -> None:
-        self._geometry: tuple[object, Domain, Grids] | None = None
-        self._passage: tuple[object, Passage] | None = None
+        self._kept: dict[str, tuple[object, Any]] = {}
 
     def domain(self, case: Case) -> Domain:
-        return self._meshes(case)[0]
+        key = (case.geometry, case.flow.reverse, case.flow.entrance == "plenum")
+        return self._reuse("domain", key, lambda: build_domain(case))
 
     def passage(self, case: Case, resistance: Mapping[str, float] | None = None) -> Passage:
-        domain, grids = self._meshes(case)
-        key = (domain, case.flow, case.air, case.solver.backend, resistance or {})
-        if self._passage is None or self._passage[0] != key:
-            self._passage = key, Passage(case, domain, resistance, grids)
-        return self._passage[1]
+        domain, flow = self.domain(case), case.flow
+        grids = self._reuse("grids", domain, lambda: Grids(domain.family))
+        equations = (
+            domain,
+            flow.entrance,
+            flow.pressure_drop is None,
+            case.air,
+            case.solver,
+            resistance or {},
+        )
+        solvers: dict[int, FlowSolver] = self._reuse("solvers", equations, dict)
+        return self._reuse(
+            "passage", (equations, flow), lambda: Passage(case, domain, resistance, grids, solvers)
+        )
 
-    def _meshes(self, case: Case) -> tuple[Domain, Grids]:
-        key = (case.geometry, case.flow.reverse, case.flow.entrance == "plenum")
-        if self._geometry is None or self._geometry[0] != key:
-            domain = build_domain(case)
-            self._geometry = key, domain, Grids(domain.family)
-        return self._geometry[1:]
+    def _reuse(self, name: str, key: object, make: Callable[[], Kept]) -> Kept:
+        if name not in self._kept or self._kept[name][0] != key:
+            self._kept[name] = key, make()
+        return self._kept[name][1]

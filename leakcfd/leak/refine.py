@@ -56,10 +56,11 @@ def converge(
     plan = planned_divisions(base_cells, max_cells)
     levels: list[Level] = []
     failures: list[ConvergenceError] = []
+    worst = 1.0
     for n in plan:
         cells = base_cells * n**2
         if progress:
-            so_far = f"; error bar so far {_worst(levels, relative)[1]:.1e}" if len(levels) > 1 else ""
+            so_far = f"; error bar so far {worst:.1e}" if len(levels) > 1 else ""
             progress(f"solving on {cells:,} cells{so_far}")
         try:
             levels.append(Level(n, cells, dict(measure(n))))
@@ -70,17 +71,17 @@ def converge(
             if len(failures) == _MAX_FAILURES:
                 break
             continue
-        trusted = len(levels) >= 3 or len(levels) == len(plan) == 2
-        if trusted and _worst(levels, relative)[1] <= tolerance:
-            return Convergence(tuple(levels), _estimates(levels, relative), None)
+        estimates = _estimates(levels, relative)
+        key, worst = _widest(estimates, relative)
+        if worst <= tolerance and (len(levels) >= 3 or len(levels) == len(plan) == 2):
+            return Convergence(tuple(levels), estimates, None)
     if not levels:
         raise ConvergenceError(f"On {cells:,} cells, {failures[-1]}.")
-    key, error_bar = _worst(levels, relative)
     shortfall = (
         f"The tolerance {tolerance:g} was not reached: a finer mesh would pass solver.max_cells "
-        f"({max_cells:,}). The error bar on {key} is {error_bar:.2g}. Raise max_cells or the tolerance."
+        f"({max_cells:,}). The error bar on {key} is {worst:.2g}. Raise max_cells or the tolerance."
     )
-    return Convergence(tuple(levels), _estimates(levels, relative), shortfall)
+    return Convergence(tuple(levels), estimates, shortfall)
 
 
 def _estimates(levels: list[Level], relative: Collection[str]) -> dict[str, Estimate]:
@@ -93,10 +94,10 @@ def _estimates(levels: list[Level], relative: Collection[str]) -> dict[str, Esti
     return found
 
 
-def _worst(levels: list[Level], relative: Collection[str]) -> tuple[str, float]:
+def _widest(estimates: Mapping[str, Estimate], relative: Collection[str]) -> tuple[str, float]:
     """The key with the widest bar, and that bar as the tolerance measures it."""
     bars = {
         key: estimate.error / abs(estimate.value) if key in relative and estimate.value else estimate.error
-        for key, estimate in _estimates(levels, relative).items()
+        for key, estimate in estimates.items()
     }
     return max(bars.items(), key=lambda item: item[1])
