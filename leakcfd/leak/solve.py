@@ -15,14 +15,22 @@ def solve(
     case: Case, progress: Progress | None = None, *, workspace: Workspace | None = None, fields: bool = True
 ) -> Solution:
     """Refine to the case's tolerance. Without ``fields``, only the numbers are returned, a little sooner."""
-    passage = (workspace or Workspace()).passage(case)
-    refuse_turbulence(expected_reynolds(passage))
-    gas = case.resolved_gas()
-    if gas is None:
-        raise InputError("pollutant.particle_diameter: particles are not available in this version.")
     try:
-        return solve_gas(case, gas, passage, {}, progress, fields)
+        return _dispatch(case, workspace or Workspace(), progress, fields)
     except ConvergenceError as error:
         raise ConvergenceError(
             f"{error} The real flow may be unsteady: try a lower pressure drop or flow."
         ) from None
+
+
+def _dispatch(case: Case, workspace: Workspace, progress: Progress | None, fields: bool) -> Solution:
+    gas = case.resolved_gas()
+    if gas is None:
+        raise InputError("pollutant.particle_diameter: particles are not available in this version.")
+    if case.geometry.kind == "fibres":
+        from leakcfd.leak.fibres import solve_blanket
+
+        return solve_blanket(case, gas, progress, fields)
+    passage = workspace.passage(case)
+    refuse_turbulence(expected_reynolds(passage))
+    return solve_gas(case, gas, passage, {}, progress, fields)
