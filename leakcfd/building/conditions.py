@@ -70,7 +70,8 @@ def load_conditions(building: Building) -> Conditions:
     with keyed("outdoor"):
         record = _read_outdoor(building)
     with keyed("weather"):
-        climate = table.file and read_weather(table.file, **table.options("interval", *WEATHER_QUANTITIES))
+        options = table.options("interval", *WEATHER_QUANTITIES)
+        climate = read_weather(table.file, **options) if table.file else None
     records = [one for one in (record, climate) if one]
     start = time.start or next((one.start for one in records if one.start), None)
     clock = Clock(start or _UNDATED_START, round(_duration(building, records, start), 3))
@@ -143,7 +144,7 @@ def _recorded_air(record: OutdoorRecord, clock: Clock, step: float) -> OutdoorAi
     if not measured.any():
         raise InputError(f"the whole run lies in a gap of {record.path}. Change time.start or time.duration.")
     details = {"site": record.site, "gaps": record.gap_table()}
-    air = Steps(starts, means).compact(), Steps(starts, 1.0 * measured).compact()
+    air = Steps(starts, means).compact(), Steps(starts, measured.astype(float)).compact()
     return OutdoorAir(*air, record.mean_ppb, record.peak_ppb, record.readings, details)
 
 
@@ -160,6 +161,7 @@ def _weather(
         }
     for name in WEATHER_QUANTITIES:
         if profile := getattr(building.weather, name, None):
+            warnings += [f"weather.{name} is used in place of the file's."] * (name in found)
             found[name] = clock.daily(profile)
 
     if any(zone.air_change_rate is None for zone in building.zones):

@@ -10,6 +10,7 @@ import numpy as np
 from leakcfd.arrays import Floats
 from leakcfd.building.equipment import Switched
 from leakcfd.building.leak_laws import LawStore, LeakLaw
+from leakcfd.building.network import OUTDOORS
 from leakcfd.building.schema.building import Building, entries, keyed
 from leakcfd.building.schema.common import OUTDOORS_NAME
 from leakcfd.building.schema.openings import RATING_PRESSURE, Crack, Insulation, Leak, Place, Window
@@ -20,7 +21,8 @@ from leakcfd.building.wind import WALLS
 from leakcfd.errors import InputError
 
 _BLOWER_DOOR_PRESSURE = 50.0
-_STRIP_LEVELS = (np.arange(6) + 0.5) / 6  # within 1 % of an even spread under the stack effect alone
+_JOISTS = 0.5  # m by which zones may miss or overlap one another
+_STRIP_LEVELS = (np.arange(6) + 0.5) / 6  # about 1 % from an even spread, under the stack effect alone
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,8 +73,11 @@ class OpeningLink(Link):
 
 
 def leak_links(building: Building, laws: LawStore) -> Iterator[LeakLink]:
-    for key, name, leak in all_leaks(building):
+    leaks = list(all_leaks(building))
+    for key, name, leak in leaks:
         with keyed(key):
+            if sum(name == other for _, other, _ in leaks) > 1:
+                raise InputError(f'two leaks are called "{name}". Rename one.')
             law = laws.law(leak, building.leak_model)
             size = _size(leak, law)
             if leak.insulation and building.species.gas:
@@ -96,6 +101,21 @@ def opening_links(building: Building, windows: list[Switched[Window]]) -> Iterat
             yield OpeningLink(
                 switched.name, *ends, face, zone.floor + centre, area, window.height, switched.on
             )
+
+
+def placement_cautions(building: Building, links: list[Link]) -> Iterator[str]:
+    """The stack effect is wrong where zones are not stacked as their links imply."""
+    for link in links:
+        for zone in (building.zones[node] for node in (link.inner, link.outer) if node != OUTDOORS):
+            if not zone.floor - _JOISTS <= link.height <= zone.floor + zone.height + _JOISTS:
+                yield f'"{link.name}" lies above or below "{zone.name}". Check that zone\'s floor and height.'
+    for zone in building.zones:
+        for part, leak in _envelope_leaks(zone):
+            if part != "walls" and leak.to != OUTDOORS_NAME:
+                other = building.zones[building.node(leak.to)]
+                lower, upper = (zone, other) if part == "ceiling" else (other, zone)
+                if upper.floor < lower.floor + lower.height - _JOISTS:
+                    yield f'"{upper.name}" is over "{lower.name}" but begins below its top. Raise its floor.'
 
 
 def all_leaks(building: Building) -> Iterator[tuple[str, str, Leak]]:

@@ -69,7 +69,7 @@ def integrate(
 
 def equilibrium(matrices: Floats, state: Ints, durations: Floats, forcing: Floats) -> Trajectory:
     """Each step at its own steady state."""
-    values = -_apply(np.linalg.inv(matrices), state, forcing)
+    values = -_apply(np.linalg.inv(matrices).astype(float), state, forcing)
     return Trajectory(values, values, values * durations[:, None])
 
 
@@ -99,7 +99,7 @@ def _recur(decay: Floats, which: Ints, gain: Floats, initial: Floats | None) -> 
         maps[block] = maps[block] @ maps[block - 1]
 
     if initial is None:
-        initial = np.linalg.solve(np.eye(size) - maps[-1, :size, :size], maps[-1, :size, size])
+        initial = np.linalg.solve(np.eye(size) - maps[-1, :size, :size], maps[-1, :size, size]).astype(float)
     x = np.vstack([initial, maps[:-1, :size] @ np.append(initial, 1.0)])
     values = np.empty_like(gain)
     for k in range(length):

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from pathlib import Path
 from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
@@ -11,61 +13,32 @@ import numpy as np
 from leakcfd.arrays import Floats
 from leakcfd.building.schema.openings import Leak, ModelName
 from leakcfd.building.species import Species
-from leakcfd.case.schema import Case
-from leakcfd.correlations import gas, particles
-from leakcfd.correlations.flow import baker_velocity
-from leakcfd.correlations.numerics import in_series
+from leakcfd.case.schema import Case, Pollutant
 from leakcfd.errors import InputError
-from leakcfd.geometry.domain import Slit
+from leakcfd.properties.gases import canonical_gas_name
 
 if TYPE_CHECKING:
+    from leakcfd.study.fitted import SlitFormulas
     from leakcfd.study.leak_model import LeakModel
 
 
 class Curves(Protocol):
     """Of a signed pressure difference, which is positive when it drives air into the leak's zone."""
 
-    def flow(self, dp: Floats, /) -> Floats: ...
-    def penetration(self, dp: Floats, /) -> Floats: ...
+    def flow(self, difference: Floats, /) -> Floats: ...
+    def penetration(self, difference: Floats, /) -> Floats: ...
 
 
 @dataclass(frozen=True)
-class PowerLaw:
+class ConstantLeak:
     exponent: float
     fixed_penetration: float
 
-    def flow(self, dp: Floats) -> Floats:
-        return np.sign(dp) * np.abs(dp) ** self.exponent
+    def flow(self, difference: Floats) -> Floats:
+        return np.sign(difference) * np.abs(difference) ** self.exponent
 
-    def penetration(self, dp: Floats) -> Floats:
-        return np.full_like(dp, self.fixed_penetration)
-
-
-class PaperCrack:
-    """Baker's flow and Liu & Nazaroff's penetration, with Walker & Sherman's mean of unlike faces."""
-
-    def __init__(self, case: Case, slit: Slit, walls: tuple[str, ...]) -> None:
-        self.case, self.slit, self.air, self.gas = case, slit, case.resolved_air(), case.resolved_gas()
-        self.uptake = np.array(list(case.uptake_velocities(walls).values()) or [0.0])
-
-    def flow(self, dp: Floats) -> Floats:
-        return self.slit.height * self._velocity(dp)
-
-    def penetration(self, dp: Floats) -> Floats:
-        passage = (np.abs(self._velocity(dp)), self.slit.height, self.slit.length)
-        if self.gas:
-            return gas.plug_penetration(*passage, self.deposition_velocity(dp))
-        particle = (self.case.pollutant.diameters[0], self.case.pollutant.particle_density)
-        return particles.particle_penetration(*passage, *particle, self.air, self.slit.bends)
-
-    def deposition_velocity(self, dp: Floats, reactivity: float = 1) -> Floats:
-        assert self.gas is not None
-        passage = (np.abs(self._velocity(dp)), self.slit.height, self.slit.length)
-        transport = gas.transport_velocity(*passage, self.gas.diffusivity)
-        return np.mean([in_series(reactivity * uptake, transport) for uptake in self.uptake], axis=0)
-
-    def _velocity(self, dp: Floats) -> Floats:
-        return baker_velocity(dp, self.slit.height, self.slit.length, self.air, self.slit.bends)
+    def penetration(self, difference: Floats) -> Floats:
+        return np.full_like(difference, self.fixed_penetration)
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,57 +47,115 @@ class LeakLaw:
 
     name: ModelName
     curves: Curves
-    paper: PaperCrack | None = None
-    converged: bool = True
-    highest_pressure: float = np.inf
+    formulas: SlitFormulas | None = None
     cautions: tuple[str, ...] = ()
+    converged: bool = True
+    highest_pressure: float = math.inf
 
-    def flow(self, dp: Floats) -> Floats:
-        return self.curves.flow(dp)
+    def flow(self, difference: Floats) -> Floats:
+        return self.curves.flow(difference)
 
-    def penetration(self, dp: Floats, reactivity: float = 1) -> Floats:
-        """Another reactivity scales ln P as it does in the correlation, which spares a solve per sample."""
-        penetration = self.curves.penetration(dp)
-        if reactivity == 1 or self.paper is None or self.paper.gas is None or not self.paper.uptake.any():
+    def penetration(self, difference: Floats, reactivity: float = 1) -> Floats:
+        """Another reactivity scales ln P as it does in the formulas, which spares a solve for each sample."""
+        penetration = self.curves.penetration(difference)
+        if reactivity == 1 or self.formulas is None:
             return penetration
-        return penetration ** (
-            self.paper.deposition_velocity(dp, reactivity) / self.paper.deposition_velocity(dp)
+        before, after = (
+            np.log(np.maximum(formulas.penetration(difference), np.finfo(float).tiny))
+            for formulas in (self.formulas, _more_reactive(self.formulas, reactivity))
         )
+        return penetration ** np.divide(after, before, out=np.ones_like(before), where=before < 0)
 
 
 class LawStore:
-    """Makes each leak's law. A case is meshed and solved once, however many leaks and runs share it."""
+    """Makes each leak's law, once however many leaks and runs share it."""
 
     def __init__(self, species: Species, progress: Callable[[str], None]) -> None:
         self._species, self._progress = species, progress
-        self._papers: dict[str, PaperCrack | None] = {}
+        self._laws: dict[tuple[ModelName, str, Path | None], LeakLaw] = {}
         self._models: dict[str, LeakModel] = {}
 
     def law(self, leak: Leak, default: ModelName) -> LeakLaw:
         name = leak.model or (default if leak.has_geometry else "constant")
         if name == "constant":
-            return LeakLaw(name, PowerLaw(leak.exponent, leak.penetration))
-        case = self._carrying_our_pollutant(leak.case)
-        paper, cautions = self._paper(case), tuple(case.cautions())
-        if name == "correlation":
-            if paper is None:
-                raise InputError('no correlation fits its geometry. Set its model to "cfd" or "calibrated".')
-            return LeakLaw(name, paper, paper, cautions=cautions)
-        model = self._computed(case)
-        return LeakLaw(name, model if name == "cfd" else model.fitted, paper, cautions=cautions)
+            return LeakLaw(name, ConstantLeak(leak.exponent, leak.penetration))
+        case = None if leak.case is None else self._carrying_our_pollutant(leak.case)
+        key = (name, case.model_dump_json() if case else "", leak.model_file)
+        if key not in self._laws:
+            self._laws[key] = self._make(name, case, leak.model_file)
+        return self._laws[key]
 
-    def _carrying_our_pollutant(self, case: Case) -> Case:
-        return case
-
-    def _paper(self, case: Case) -> PaperCrack | None:
-        if (key := case.model_dump_json()) not in self._papers:
-            domain = case.geometry.domain()
-            self._papers[key] = domain.slit and PaperCrack(case, domain.slit, domain.walls)
-        return self._papers[key]
+    def _make(self, name: ModelName, case: Case | None, model_file: Path | None) -> LeakLaw:
+        if model_file and (case is None or name == "calibrated"):
+            return _from_model(name, self._stored(model_file))
+        assert case is not None
+        return _from_papers(case) if name == "correlation" else _from_model(name, self._computed(case))
 
     def _computed(self, case: Case) -> LeakModel:
         from leakcfd.study.calibrate import cached_leak_model
 
         if (key := case.model_dump_json()) not in self._models:
-            self._models[key] = cached_leak_model(case)
+            self._models[key] = cached_leak_model(case, self._progress)
         return self._models[key]
+
+    def _stored(self, path: Path) -> LeakModel:
+        from leakcfd.study.leak_model import load_leak_model
+
+        model = load_leak_model(path)
+        if (theirs := _identity(model.case.get("pollutant", {}))) != (ours := self._our_identity):
+            raise InputError(f"{path} was calibrated for {theirs}, not {ours}. Calibrate it for {ours}.")
+        return model
+
+    def _carrying_our_pollutant(self, case: Case) -> Case:
+        """Particles need nothing of the walls, but reaction probabilities hold for one gas only."""
+        ours = self._species.pollutant.model_dump(exclude_unset=True)
+        theirs = _identity(case.pollutant.model_dump(exclude_unset=True))
+        if self._species.gas is None:
+            return case.changed({"pollutant": ours, "walls": {}})
+        if theirs == self._our_identity:
+            return case
+        if "pollutant" in case.model_fields_set:
+            raise InputError(
+                f"its case is for {theirs}, and the building for {self._our_identity}. "
+                "Make them the same, or remove the case's [pollutant]."
+            )
+        return case.changed({"pollutant": ours})
+
+    @property
+    def _our_identity(self) -> str:
+        return _identity(self._species.pollutant.model_dump(exclude_unset=True))
+
+
+def _identity(table: dict[str, object]) -> str:
+    if not table.get("particle_diameter"):
+        return canonical_gas_name(str(table.get("gas", "ozone")))
+    pollutant = Pollutant.model_validate(table)
+    sizes = ", ".join(f"{diameter * 1e6:g}" for diameter in pollutant.diameters)
+    return f"{sizes} µm particles of {pollutant.particle_density:g} kg/m³"
+
+
+def _from_papers(case: Case) -> LeakLaw:
+    from leakcfd.study.constants import nominal_formulas
+
+    domain = case.geometry.domain()
+    formulas, cautions = nominal_formulas(case, domain), case.cautions()
+    if domain.slit is None:
+        cautions.append("it is no slit, so the correlations only roughly stand for it. Prefer the cfd model.")
+    return LeakLaw("correlation", formulas, formulas, tuple(cautions))
+
+
+def _from_model(name: ModelName, model: LeakModel) -> LeakLaw:
+    if name == "correlation":
+        return LeakLaw(name, model.fitted.nominal, model.fitted.nominal)
+    curves: Curves = model if name == "cfd" else model.fitted
+    return LeakLaw(name, curves, model.fitted, tuple(model.warnings), model.converged, model.highest_pressure)
+
+
+def _more_reactive(formulas: SlitFormulas, factor: float) -> SlitFormulas:
+    if formulas.gas is None:
+        return formulas
+    walls = {
+        name: wall.model_copy(update={"uptake_velocity": factor * wall.uptake_velocity})
+        for name, wall in formulas.gas.walls.items()
+    }
+    return formulas.model_copy(update={"gas": formulas.gas.model_copy(update={"walls": walls})})

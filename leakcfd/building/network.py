@@ -111,7 +111,7 @@ class Network:
             if not unsettled.any():
                 return pressure
             active = active[unsettled]
-            balance = _Balance(*(part[unsettled] for part in balance))
+            balance = _Balance._make(part[unsettled] for part in balance)
             pressure[active], balance = self._search(pressure[active], forces[active], balance)
         row, zone = np.argwhere(~balance.balanced)[0]
         raise UnbalancedError(first_state + int(active[row]), int(zone))
@@ -130,7 +130,7 @@ class Network:
         jacobian = np.tensordot(balance.slope, pairs, axes=1)
         diagonal = np.einsum("kii->ki", jacobian)
         diagonal += _ROUNDING * diagonal + (diagonal == 0)  # zones that are shut off from outdoors
-        return np.linalg.solve(jacobian, balance.gain[..., None])[..., 0]
+        return np.linalg.solve(jacobian, balance.gain[..., None])[..., 0].astype(float)
 
     def _search(self, pressure: Floats, forces: Forces, start: _Balance) -> tuple[Floats, _Balance]:
         """Take the Newton step, and draw it back where it passes well beyond the lowest point."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from leakcfd.arrays import Floats
 from leakcfd.building.statistics import Course
-from leakcfd.building.steps import HOUR
+from leakcfd.building.steps import HOUR, Steps
 from leakcfd.building.transport import Simulation
 from leakcfd.version import __version__
 
@@ -108,7 +108,7 @@ def series_columns(simulation: Simulation) -> dict[str, Any]:
     model, timeline = simulation.model, simulation.timeline
     times, unit = timeline.edges[timeline.rows], model.building.species.suffix
 
-    def mean_temperature(steps: Any) -> Floats:
+    def mean_temperature(steps: Steps) -> Floats:
         return np.append(np.nan, np.diff(steps.integral(times)) / np.diff(times))
 
     def mean(integrals: Floats) -> Floats:
@@ -164,7 +164,7 @@ def _re_entry_time(simulation: Simulation, course: Course) -> float | None:
     limit = simulation.model.building.limit
     if limit is None or simulation.model.building.time.steady:
         return None
-    waits = course.re_entry_times(limit, simulation.timeline.emission.any(axis=1))
+    waits = course.re_entry_times(limit, simulation.timeline.emitting)
     return float(np.nanmax(waits)) if np.isfinite(waits).any() else None
 
 

@@ -10,7 +10,7 @@ from leakcfd.building import results
 from leakcfd.building.airflow import pressure_cautions, solve_links
 from leakcfd.building.conditions import Conditions, load_conditions
 from leakcfd.building.emissions import emission_caution
-from leakcfd.building.envelope import all_leaks
+from leakcfd.building.envelope import all_leaks, placement_cautions
 from leakcfd.building.leak_laws import LawStore
 from leakcfd.building.model import Factors, Model
 from leakcfd.building.results import BuildingResult, Figures
@@ -39,7 +39,10 @@ def run_building(
         variants = {}
         for name, alternative in alternatives.items():
             say(f"comparing: {name}")
-            variants[name] = _run(alternative, conditions, laws, lambda _text: None)
+            is_own = all(
+                getattr(alternative, key) == getattr(building, key) for key in ("leak_model", "ventilation")
+            )
+            variants[name] = result if is_own else _run(alternative, conditions, laws, lambda _text: None)
     return _with_comparison(result, variants, building) if variants else result
 
 
@@ -98,13 +101,14 @@ def _kind(simulation: Simulation) -> str:
 def _cautions(simulation: Simulation, zones: Figures) -> Iterator[str]:
     model, building = simulation.model, simulation.model.building
     yield from building.cautions()
+    yield from placement_cautions(building, model.links)
     yield from (emission_caution(source) for source in building.sources if source.device)
     yield from (f"{leak.name}: {caution}" for leak in model.leaks for caution in leak.law.cautions)
-    emitting = simulation.timeline.emission.any(axis=1)
+    emitting = simulation.timeline.emitting
     if building.limit is not None and not building.time.steady and emitting.any() and not emitting[-1]:
         for name, figures in zones.items():
             if figures[f"final_{building.species.suffix}"] > building.limit:
-                yield f'"{name}" ends above the limit, so the last wait for re-entry is unknown. Run for longer.'
+                yield f'"{name}" ends above the limit, so the last wait to re-enter is unknown. Run longer.'
     if building.sources and not emitting.any():
         yield "No source emits during the run. Check their schedules against time.start and time.duration."
 

@@ -58,7 +58,7 @@ class Course:
         )
 
     def re_entry_times(self, limit: float, emitting: Bools) -> Floats:
-        """From each stop of the sources until the concentration is below the limit and falling no further.
+        """From each stop of the sources until the concentration is below the limit and no longer rising.
 
         NaN where it is still above when they start again or the run ends.
         """
@@ -81,7 +81,7 @@ class Course:
 
     def _share_above(self, limit: float) -> Floats:
         """Of each step. A crossing is placed on the exponential with the step's ends and its mean."""
-        share = 1.0 * (np.minimum(self.start, self.end) > limit)
+        share = (np.minimum(self.start, self.end) > limit).astype(float)
         (crossing,) = np.nonzero((self.start > limit) != (self.end > limit))
         start, change = self.start[crossing], (self.end - self.start)[crossing]
         mean = self.integral[crossing] / self.timeline.durations[crossing]

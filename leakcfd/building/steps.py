@@ -104,5 +104,5 @@ class Clock:
         """One value, or several that share each day equally, from midnight."""
         profile = np.atleast_1d(np.asarray(values, dtype=float))
         share = DAY / len(profile)
-        starts = self.every(DAY, share * np.arange(len(profile)))
+        starts = self.every(DAY, np.linspace(0, DAY, len(profile), endpoint=False))
         return Steps.sampled(starts, lambda times: profile[(self.time_of_day(times) // share).astype(int)])

@@ -129,7 +129,7 @@ def _economizer(house: _House) -> None:
     days = clock.every(DAY)
     mornings = days - clock.time_of_day(days) + 10 * HOUR
     moved = flow * (on.integral(mornings) - on.integral(days))
-    credit = Steps(days, 1.0 * (moved >= house.flow * DAY)) & house.when(hours="10:00-20:00")
+    credit = Steps(days, (moved >= house.flow * DAY).astype(float)) & house.when(hours="10:00-20:00")
     house.exhaust("exhaust fan", house.flow, ~(on | credit))
 
 

@@ -53,6 +53,10 @@ class Timeline:
     def durations(self) -> Floats:
         return np.round(np.diff(self.edges), 3)
 
+    @cached_property
+    def emitting(self) -> Bools:
+        return self.emission.sum(axis=1) > 0
+
 
 @dataclass(frozen=True, eq=False)
 class Simulation:
@@ -69,7 +73,7 @@ class Simulation:
         return np.column_stack([self.by_state(column) for column in columns]) / _scale(self.model)
 
     def by_state(self, values: Floats) -> Floats:
-        return np.bincount(self.timeline.state, values, len(self.model.state_times))
+        return np.bincount(self.timeline.state, values, len(self.model.state_times)).astype(float)
 
     def inflow(self, zone: int, outdoor_only: bool = False) -> Floats:
         """Air changes per second in each state."""
@@ -81,7 +85,9 @@ class Simulation:
         """In kg, path by path, so that it checks the matrices as well as their integration."""
         entered = stopped = exhausted = removed = 0.0
         for stream in self.streams:
-            carried, arriving = (flow @ self.dose[:, stream.source] for flow in (stream.flow, stream.passed))
+            carried, arriving = (
+                float(flow @ self.dose[:, stream.source]) for flow in (stream.flow, stream.passed)
+            )
             if stream.source == OUTDOORS:
                 entered, stopped = entered + arriving, stopped + carried - arriving
             elif stream.target == OUTDOORS:

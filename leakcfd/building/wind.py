@@ -1,8 +1,7 @@
 """Wind pressure on a low, rectangular building. Angles are degrees clockwise from north."""
 
-from collections.abc import Sequence
-
 import numpy as np
+from numpy.typing import ArrayLike
 
 from leakcfd.arrays import Floats
 
@@ -26,7 +25,7 @@ def speed_ratio(height: float, terrain: str) -> float:
     return share_of_free_stream(height, terrain) / share_of_free_stream(_STATION_HEIGHT, "open")
 
 
-def shelter_factor(direction: Floats, by_wall: Sequence[float]) -> Floats:
+def shelter_factor(direction: Floats, by_wall: ArrayLike) -> Floats:
     """What neighbours leave of the wind speed, between its values for wind square on each wall."""
     facing = np.cos(np.radians(direction[:, None] - np.array(list(WALLS.values()))))
     return np.maximum(facing, 0.0) ** 2 @ np.asarray(by_wall)

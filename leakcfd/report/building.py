@@ -131,8 +131,8 @@ def _uncertainty(result: BuildingResult) -> Section | None:
         return None
     given = result.case["uncertainty"]
     method = (
-        f"{given['samples']} samples, seed {given['seed']}. Geometric standard deviations: reaction "
-        f"probability {given['gamma']:g}, air change {given['air_change']:g}, loss rate {given['loss_rate']:g}."
+        f"{given['samples']} samples, seed {given['seed']}. Geometric standard deviations: "
+        f"γ {given['gamma']:g}, air change {given['air_change']:g}, loss rate {given['loss_rate']:g}."
     )
     return Section("Uncertainty", [paragraph(method), table(*tables.band_table(result))])
 

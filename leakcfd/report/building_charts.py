@@ -58,6 +58,7 @@ def course_chart(result: BuildingResult) -> Figure:
     air.set(title="Air change", ylabel="per hour")
     for axes in (outside, inside, air):
         axes.set_ylim(0, 1.05 * axes.get_ylim()[1])
+    inside.set_xlim(time[0], time[-1])
     _legend(inside)
     return chart
 
@@ -104,7 +105,7 @@ def comparison_chart(result: BuildingResult) -> Figure:
         means.bar_label(
             means.barh(name, run.zones[zone][f"mean_{suffix}"], color=colour), fmt="%.3g", padding=3
         )
-    course.set(title=plain(zone), ylabel=result.pollutant.unit, ylim=(0, None))
+    course.set(title=plain(zone), ylabel=result.pollutant.unit, xlim=time[[0, -1]], ylim=(0, None))
     means.set(title="Mean of the whole run", xlabel=result.pollutant.unit)
     means.margins(x=0.2)
     means.invert_yaxis()
@@ -116,7 +117,6 @@ def _coloured(names: Any) -> list[tuple[str, str]]:
 
 
 def _time_axis(result: BuildingResult, rows: slice, axes: Any) -> Any:
-    axes.margins(x=0)
     if result.time.dated:
         _concise_dates(axes)
         return result.series["time"][rows]
@@ -135,7 +135,6 @@ def _concise_dates(axes: Any) -> None:
 def _stairs(axes: Any, time: Any, means: Floats, **style: Any) -> None:
     """Each mean holds over the interval that ends at its time."""
     axes.plot(np.repeat(time, 2)[1:-1], np.repeat(means[1:], 2), **style)
-    axes.margins(x=0)
 
 
 def _mark_limit(axes: Any, result: BuildingResult) -> None:

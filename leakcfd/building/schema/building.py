@@ -113,7 +113,7 @@ class Building(Table):
                 yield f"zones.{zone.name}.initial is not used: a steady or periodic run finds its own start."
         for key, _, source in entries("sources", self.sources):
             if (source.rate or 0) > 1e-3:
-                yield f'{key}.rate is {source.rate:g} kg/s. A bare number is SI; write, for example, "5 mg/h".'
+                yield f'{key}.rate is {source.rate:g} kg/s. A bare number is SI; write, say, "5 mg/h".'
 
     @model_validator(mode="before")
     @classmethod
@@ -128,10 +128,10 @@ class Building(Table):
         for name in names:
             if name == OUTDOORS_NAME or names.count(name) > 1:
                 raise InputError(f'zones: the name "{name}" is already taken. Choose another.')
-        for key, name, may_be_outdoors in self._references():
+        for key, named, may_be_outdoors in self._references():
             known = [*names, OUTDOORS_NAME] if may_be_outdoors else names
-            if name is not None and name not in known:
-                raise InputError(f'{key}: there is no zone "{name}". {suggest(name, known)}')
+            if named is not None and named not in known:
+                raise InputError(f'{key}: there is no zone "{named}". {suggest(named, known)}')
         for key, zone, other in self._links():
             if self.node(zone) == self.node(other):
                 raise InputError(f'{key}: it leads from "{other}" to itself. Change to.')

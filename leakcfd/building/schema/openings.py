@@ -63,7 +63,9 @@ class Crack(Table):
 
     @field_serializer("case")
     def _write_case(self, case: Case | None) -> dict[str, Any] | None:
-        return case and case.model_dump(mode="json", by_alias=True, exclude_unset=True, exclude={"sweep"})
+        if case is None:
+            return None
+        return case.model_dump(mode="json", by_alias=True, exclude_unset=True, exclude={"sweep"})
 
     @model_validator(mode="after")
     def _check_model(self) -> Self:
@@ -74,6 +76,11 @@ class Crack(Table):
 
 class _CaseFile(Table):
     file: CasePath
+
+
+def _refuse_wind_indoors(to: str, face: Face | None) -> None:
+    if to != OUTDOORS_NAME and face is not None:
+        raise InputError(f'it leads to "{to}", where there is no wind. Remove face.')
 
 
 class Place(Table):
@@ -88,8 +95,7 @@ class Place(Table):
     def _check_face(self) -> Self:
         if self.to == OUTDOORS_NAME and self.face is None:
             raise InputError('give the face that it is on, such as "south", or "sheltered" for no wind.')
-        if self.to != OUTDOORS_NAME and self.face is not None:
-            raise InputError(f'it leads to "{self.to}", where there is no wind. Remove face.')
+        _refuse_wind_indoors(self.to, self.face)
         return self
 
 
@@ -111,6 +117,11 @@ class EnvelopePart(Crack):
     share: Fraction | None = None
     to: Name = OUTDOORS_NAME
     face: Face | None = None
+
+    @model_validator(mode="after")
+    def _check_face(self) -> Self:
+        _refuse_wind_indoors(self.to, self.face)
+        return self
 
 
 class Envelope(Table):

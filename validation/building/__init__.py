@@ -1,0 +1,1 @@
+"""The whole-building model against measurements, closed forms and published simulations."""
