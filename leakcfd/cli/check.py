@@ -91,7 +91,9 @@ def _examine_case(file: Path, overrides: dict[str, Any], found: dict[str, Any]) 
         domain = build_domain(case)
         found["warnings"] = list(dict.fromkeys([*found["warnings"], *domain.notes]))
         found.update(
-            walls={name: {"uptake_velocity": v} for name, v in case.uptake_velocities(domain.walls).items()},
+            walls={
+                name: {"uptake_velocity": v} for name, v in case.uptake_velocities(domain.surfaces).items()
+            },
             gap=domain.gap,
             geometry=domain.measures,
             base_cells=domain.family.base.cell_count,

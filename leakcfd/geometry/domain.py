@@ -34,3 +34,10 @@ class Domain:
     """Figures that describe the shape, reported under ``geometry`` in the result."""
     notes: tuple[str, ...] = ()
     """What was done to the user's geometry, reported with the warnings."""
+    porous: tuple[str, ...] = ()
+    """The regions of the mesh that are filled with fibres."""
+
+    @property
+    def surfaces(self) -> tuple[str, ...]:
+        """All that takes up a pollutant, and so has an entry in a case's ``walls``."""
+        return (*self.walls, *self.porous)

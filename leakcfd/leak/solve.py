@@ -31,6 +31,10 @@ def _dispatch(case: Case, workspace: Workspace, progress: Progress | None, field
         from leakcfd.leak.fibres import solve_blanket
 
         return solve_blanket(case, gas, progress, fields)
+    if workspace.domain(case).porous:
+        from leakcfd.leak.porous import solve_porous
+
+        return solve_porous(case, gas, workspace, progress, fields)
     passage = workspace.passage(case)
     refuse_turbulence(expected_reynolds(passage))
     return solve_gas(case, gas, passage, {}, progress, fields)

@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 from functools import lru_cache
+from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
-from pydantic import BeforeValidator, field_validator
+from pydantic import BeforeValidator, Field, field_validator
 
 from leakcfd.case.document import CasePath
 from leakcfd.case.kinds.base import Geometry
+from leakcfd.case.kinds.fibres import Fibres
 from leakcfd.case.units import parse_unit
 from leakcfd.errors import InputError
 from leakcfd.geometry.domain import Domain
@@ -40,6 +42,8 @@ class MeshGeometry(Geometry):
     outlet: Choice
     symmetry: Choice | None = None
     region: Choice | None = None
+    porous: dict[str, Fibres] = Field(default_factory=dict)
+    """The fibres that fill each of these regions."""
 
     default_entrance = "developed"
 
@@ -62,9 +66,11 @@ class MeshGeometry(Geometry):
 
     def domain(self, reverse: bool = False) -> Domain:
         from leakcfd.geometry.imported import imported_domain
+        from leakcfd.geometry.porous import with_porous
 
-        return imported_domain(
-            self.read(),
+        source = self.read()
+        domain = imported_domain(
+            source,
             inlet=self.inlet,
             outlet=self.outlet,
             symmetry=self.symmetry,
@@ -72,8 +78,13 @@ class MeshGeometry(Geometry):
             scale=self.scale,
             reverse=reverse,
         )
+        return with_porous(domain, source, list(self.porous)) if self.porous else domain
 
     def cautions(self) -> list[str]:
+        filled = (fibres.fibre_cautions(f"geometry.porous.{name}") for name, fibres in self.porous.items())
+        return [*self._size_cautions(), *chain.from_iterable(filled)]
+
+    def _size_cautions(self) -> list[str]:
         points = self.read().mesh.points
         across = float((points.max(axis=0) - points.min(axis=0)).max()) * self.scale
         if self.units is None and across > LARGEST_WITHOUT_UNITS:

@@ -1,0 +1,126 @@
+"""``kind = "cavity"``: a stud cavity between two cracks; empty, filled, or filled with a way round."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from leakcfd.case.document import Table
+from leakcfd.case.kinds.base import HEIGHT_RANGE, Geometry, size_cautions
+from leakcfd.case.kinds.fibres import Fibres
+from leakcfd.case.units import Length
+from leakcfd.errors import InputError
+from leakcfd.geometry.domain import Domain
+
+if TYPE_CHECKING:
+    from leakcfd.geometry.cavity import Box
+
+DEPTH_RANGE = (0.01, 0.5)
+TALLNESS_RANGE = (0.05, 6.0)
+MAX_ASPECT = 1e6
+_SLACK = 1 + 1e-9
+_SKIN = 8  # in fibre spacings, which is about twenty Brinkman lengths
+
+
+class Opening(Table):
+    """A level crack through one face of the cavity."""
+
+    height: Length = Field(gt=0)
+    length: Length = Field(gt=0)
+    elevation: Length
+    """Of its centre line, above the bottom plate."""
+
+
+class Insulation(Fibres):
+    thickness: Annotated[Length, Field(gt=0)] | None = None
+    """By default, the depth of the cavity."""
+    against: Literal["inner", "outer", "neither"] = "inner"
+    top_gap: Length = Field(default=0.0, ge=0)
+    bottom_gap: Length = Field(default=0.0, ge=0)
+
+
+class CavityGeometry(Geometry):
+    kind: Literal["cavity"] = "cavity"
+    height: Length = Field(default=2.4, gt=0)
+    depth: Length = Field(default=0.089, gt=0)
+    entry: Opening
+    exit: Opening
+    insulation: Insulation | None = None
+
+    @property
+    def porous(self) -> dict[str, Fibres]:
+        return {"insulation": self.insulation} if self.insulation else {}
+
+    @model_validator(mode="after")
+    def _check_cracks(self) -> Self:
+        for name, crack in (("entry", self.entry), ("exit", self.exit)):
+            if crack.height >= self.height or max(self.height, self.depth, crack.length) > MAX_ASPECT * min(
+                crack.height, crack.length, self.depth
+            ):
+                raise InputError(
+                    f"an {name} crack {crack.height:g} m high and {crack.length:g} m long is out of all "
+                    f"proportion to a cavity {self.height:g} m high and {self.depth:g} m deep. "
+                    "A bare number is in metres: check the units."
+                )
+            if not 0 <= crack.elevation <= self.height * _SLACK:
+                raise InputError(
+                    f"{name}.elevation is {crack.elevation:g} m, outside the cavity. "
+                    f"Give from 0 to {self.height:g} m above the bottom plate."
+                )
+        return self
+
+    @model_validator(mode="after")
+    def _check_insulation(self) -> Self:
+        if (batt := self.insulation) is None:
+            return self
+        thickness, tall = batt.thickness or self.depth, self.height - batt.top_gap - batt.bottom_gap
+        if thickness > self.depth * _SLACK:
+            raise InputError(
+                f"insulation.thickness is {thickness * 1e3:g} mm, but the cavity is only "
+                f"{self.depth * 1e3:g} mm deep. For a squeezed batt, leave thickness out and raise solidity."
+            )
+        if tall <= 0:
+            raise InputError(
+                f"insulation.top_gap and bottom_gap add up to {self.height - tall:g} m, which leaves no "
+                f"insulation in a cavity {self.height:g} m high. Make them smaller."
+            )
+        if min(thickness, tall) < batt.spacing:
+            raise InputError(
+                f"insulation {thickness:g} m thick and {tall:g} m high does not hold one row of fibres, "
+                f"which are {batt.spacing:.3g} m apart. A bare number is in metres: check the units."
+            )
+        return self
+
+    def domain(self, reverse: bool = False) -> Domain:
+        from leakcfd.geometry.cavity import Box, Cavity, cavity_domain
+
+        entry = Box(-self.entry.length, 0, *self._span(self.entry))
+        leaving = Box(self.depth, self.depth + self.exit.length, *self._span(self.exit))
+        skin = _SKIN * self.insulation.spacing if self.insulation else self.depth
+        return cavity_domain(
+            Cavity(Box(0, self.depth, 0, self.height), entry, leaving, self._batt(), skin), reverse
+        )
+
+    def _span(self, crack: Opening) -> tuple[float, float]:
+        """A crack that would cut into a plate lies against it instead."""
+        bottom = min(max(crack.elevation - crack.height / 2, 0), self.height - crack.height)
+        return bottom, bottom + crack.height
+
+    def _batt(self) -> Box | None:
+        from leakcfd.geometry.cavity import Box
+
+        if (batt := self.insulation) is None:
+            return None
+        thickness = min(batt.thickness or self.depth, self.depth)
+        left = (self.depth - thickness) * {"outer": 0, "neither": 0.5, "inner": 1}[batt.against]
+        return Box(left, left + thickness, batt.bottom_gap, self.height - batt.top_gap)
+
+    def cautions(self) -> list[str]:
+        return [
+            *size_cautions("height", self.height, TALLNESS_RANGE),
+            *size_cautions("depth", self.depth, DEPTH_RANGE),
+            *size_cautions("entry.height", self.entry.height, HEIGHT_RANGE),
+            *size_cautions("exit.height", self.exit.height, HEIGHT_RANGE),
+            *(self.insulation.fibre_cautions("geometry.insulation") if self.insulation else []),
+        ]
