@@ -3,15 +3,18 @@
 import os
 import sys
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
 from leakcfd.case.schema import PRESSURE_RANGE, Case
-from leakcfd.errors import InputError
+from leakcfd.errors import ConvergenceError, InputError
 from leakcfd.leak.refine import Progress
 from leakcfd.leak.solution import Solution
+from leakcfd.leak.solve import Workspace, solve
 from leakcfd.study.constants import fit_constants
 from leakcfd.study.identity import fingerprint
 from leakcfd.study.leak_model import FORMAT, LeakModel, load_leak_model
+from leakcfd.study.parallel import Crash, Say, run_tasks
 from leakcfd.study.tabulate import Tabulation, tabulate
 from leakcfd.version import __version__
 
@@ -19,7 +22,12 @@ CACHE_VARIABLE = "LEAKCFD_CACHE"
 HIGHEST_PRESSURE = PRESSURE_RANGE[1]
 
 
-def calibrate(case: Case, highest: float = HIGHEST_PRESSURE, progress: Progress | None = None) -> LeakModel:
+def calibrate(
+    case: Case,
+    highest: float = HIGHEST_PRESSURE,
+    workers: int | None = None,
+    progress: Progress | None = None,
+) -> LeakModel:
     """The case's own pressure drop, flow and direction play no part."""
     if len(case.pollutant.diameters) > 1:
         raise InputError(
@@ -29,9 +37,8 @@ def calibrate(case: Case, highest: float = HIGHEST_PRESSURE, progress: Progress 
     case = _undriven(case)
     domain = case.geometry.domain()
     case.uptake_velocities(domain.walls)
-    inward = _tabulate(case, False, highest, progress)
-    outward = inward if _is_symmetric(case) else _tabulate(case, True, highest, progress)
-    ways = {"Inward": inward, "Outward": outward} if outward is not inward else {"Either way": inward}
+    ways = _tabulate_each_way(case, highest, workers, progress)
+    inward, outward = (list(ways.values())[end] for end in (0, -1))
     solutions = [*inward.solutions, *outward.solutions]
     filled = case.filled()
     return LeakModel(
@@ -48,7 +55,8 @@ def calibrate(case: Case, highest: float = HIGHEST_PRESSURE, progress: Progress 
 
 def cached_leak_model(case: Case, progress: Progress | None = None) -> LeakModel:
     """A damaged entry is made again, and a cache that cannot be written only costs time."""
-    path = cache_folder() / "leak-models" / f"{fingerprint(_undriven(case), FORMAT)}.json"
+    name = fingerprint(_undriven(case).model_dump(exclude={"title", "sweep"}), FORMAT)
+    path = cache_folder() / "leak-models" / f"{name}.json"
     with suppress(InputError, OSError):
         return load_leak_model(path).model_copy(update={"title": case.title})
     model = calibrate(case, progress=progress)
@@ -74,14 +82,25 @@ def _is_symmetric(case: Case) -> bool:
     return case.geometry.kind == "crack" and len(getattr(case.geometry, "leg_lengths", ())) == 1
 
 
-def _tabulate(case: Case, reverse: bool, highest: float, progress: Progress | None) -> Tabulation:
-    from leakcfd.leak.solve import Workspace, solve
+def _tabulate_each_way(
+    case: Case, highest: float, workers: int | None, progress: Progress | None
+) -> dict[str, Tabulation]:
+    names = ["Either way"] if _is_symmetric(case) else ["Inward", "Outward"]
+    found = {}
+    for index, outcome in list(
+        run_tasks(partial(_tabulate, case, highest), range(len(names)), workers, progress)
+    ):
+        if isinstance(outcome, Crash):
+            raise ConvergenceError(f"The calibration failed. {outcome.message}")
+        found[index] = outcome
+    return {name: found[index] for index, name in enumerate(names)}
 
-    workspace = Workspace()
+
+def _tabulate(case: Case, highest: float, way: int, say: Say) -> Tabulation:
+    workspace, reverse = Workspace(), way == 1
 
     def solve_at(drop: float) -> Solution:
-        if progress:
-            progress(f"calibrating: {drop:.3g} Pa {'outward' if reverse else 'inward'}")
+        say(f"calibrating: {drop:.3g} Pa {'outward' if reverse else 'inward'}")
         driven = case.changed({"flow.pressure_drop": drop, "flow.reverse": reverse})
         return solve(driven, workspace=workspace, fields=False)
 

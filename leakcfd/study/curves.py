@@ -21,9 +21,11 @@ class Curves:
         self._low_flow, self._high_flow = flow[0], flow[-1]
         self._low_penetration = penetration[0]
         self.conductance = flow[0] / pressure[0]
-        self._log_flow, slope = _monotone_spline(np.log(pressure), np.log(flow), first_slope=1.0)
-        self._inertial_share = float(np.clip(1 / max(slope, 0.5) - 1, 0, 1))
-        self._log_odds, self._odds_slope = _monotone_spline(np.log(flow), _log_odds(np.array(penetration)))
+        self._log_flow = monotone_spline(np.log(pressure), np.log(flow), first_slope=1.0)
+        exponent = float(self._log_flow(np.log(self._high), 1))
+        self._inertial_share = 1 / min(max(exponent, 0.5), 1) - 1
+        self._log_odds = monotone_spline(np.log(flow), log_odds(np.array(penetration)))
+        self._odds_slope = float(self._log_odds(np.log(self._high_flow), 1))
 
     def flow(self, drop: Floats) -> Floats:
         """Linear below the table. Above it, Δp = aQ + bQ² with the table's last value and slope."""
@@ -41,23 +43,21 @@ class Curves:
         """
         flow = self.flow(drop)
         odds = self._log_odds(np.log(np.clip(flow, self._low_flow, self._high_flow)))
-        tabled = _fraction(odds + self._odds_slope * np.log(np.maximum(flow / self._high_flow, 1)))
+        tabled = fraction_of(odds + self._odds_slope * np.log(np.maximum(flow / self._high_flow, 1)))
         lost, passed = 1 - self._low_penetration, self._low_penetration * flow / self._low_flow
         return np.where(flow < self._low_flow, 1 - quotient(lost, lost + passed), tabled)
 
 
-def _log_odds(fraction: Floats) -> Floats:
+def log_odds(fraction: Floats) -> Floats:
     return np.log((fraction + _MARGIN) / (1 - fraction + _MARGIN))
 
 
-def _fraction(log_odds: Floats) -> Floats:
-    return np.clip(0.5 + (0.5 + _MARGIN) * np.tanh(log_odds / 2), 0, 1)
+def fraction_of(odds: Floats) -> Floats:
+    return np.clip(0.5 + (0.5 + _MARGIN) * np.tanh(odds / 2), 0, 1)
 
 
-def _monotone_spline(
-    x: Floats, y: Floats, first_slope: float | None = None
-) -> tuple[Callable[[Floats], Floats], float]:
-    """A cubic spline, and its last slope, limited so that it never overshoots its points (Hyman 1983).
+def monotone_spline(x: Floats, y: Floats, first_slope: float | None = None) -> Callable[..., Floats]:
+    """A cubic spline along y's first axis, limited so that it never overshoots its points (Hyman 1983).
 
     It is fourth-order where PCHIP is third-order, and every point saved is a solve.
     """
@@ -65,8 +65,7 @@ def _monotone_spline(
 
     start = "not-a-knot" if first_slope is None else (1, first_slope)
     slopes = CubicSpline(x, y, bc_type=(start, "not-a-knot"))(x, 1)
-    secants = np.diff(y) / np.diff(x)
-    before, after = np.append(secants[0], secants), np.append(secants, secants[-1])
+    secants = (np.diff(y.T) / np.diff(x)).T
+    before, after = np.concatenate([secants[:1], secants]), np.concatenate([secants, secants[-1:]])
     steepest = 3 * np.minimum(np.abs(before), np.abs(after)) * (before * after > 0)
-    slopes = np.sign(after) * np.clip(np.sign(after) * slopes, 0, steepest)
-    return CubicHermiteSpline(x, y, slopes), float(slopes[-1])
+    return CubicHermiteSpline(x, y, np.sign(after) * np.clip(np.sign(after) * slopes, 0, steepest))

@@ -19,6 +19,7 @@ from leakcfd.study.curves import Curves
 from leakcfd.study.fitted import FittedCorrelations, Fraction, NonNegative, Positive, Stored
 
 KIND, FORMAT = "leakcfd leak model", 1
+MODEL_FILE = "leak-model.json"
 _MAX_BYTES = 5_000_000
 _BLEND_SHARE = 0.01
 
@@ -89,13 +90,13 @@ class LeakModel(Stored):
         """The document that ``save`` writes and ``leakcfd calibrate --json`` prints."""
         return {"kind": KIND, "format": FORMAT, **self.model_dump(mode="json")}
 
+    def to_json(self) -> str:
+        return json.dumps(self.to_dict(), indent=1, allow_nan=False) + "\n"
+
     def save(self, path: str | os.PathLike[str]) -> Path:
         """Write the model as one JSON file, and return its path."""
-        write_atomically(Path(path), json.dumps(self.to_dict(), indent=1, allow_nan=False) + "\n")
+        write_atomically(Path(path), self.to_json())
         return Path(path)
-
-
-MODEL_FILE = "leak-model.json"
 
 
 def load_leak_model(path: str | os.PathLike[str]) -> LeakModel:

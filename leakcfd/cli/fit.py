@@ -1,0 +1,53 @@
+"""``leakcfd fit``."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from leakcfd.cli import common, study_flags
+
+
+@click.command("fit")
+@click.argument("case", type=common.PATH)
+@click.argument("data", type=common.PATH)
+@click.option(
+    "--parameter",
+    metavar="NAME",
+    help="gamma, height, or a key such as walls.upper.gamma.  [default: gamma if a gas's penetration was "
+    "measured, or else height]",
+)
+@click.option(
+    "--width",
+    metavar="W",
+    callback=study_flags.quantity,
+    help='Of the crack across the flow, for flows measured as volumes, as in "10 cm".',
+)
+@study_flags.workers_option
+@common.common_flags
+def command(
+    case: Path,
+    data: Path,
+    parameter: str | None,
+    width: float | str | None,
+    workers: int | None,
+    out: Path | None,
+    overrides: dict[str, Any],
+    as_json: bool,
+    no_files: bool,
+) -> None:
+    """Infer γ or the crack height from measurements.
+
+    DATA is a table with a column 'penetration' or 'flow_rate', and the conditions of each row, such as
+    'pressure_drop (Pa)'. The answer has a confidence interval, or says what the data cannot determine.
+    """
+    from leakcfd.report import fit as report
+    from leakcfd.report.strict_json import dumps
+    from leakcfd.studies import solve_fit
+
+    folder = common.results_folder(case, out, no_files, report.FILES)
+    with common.progress() as step:
+        result = solve_fit(case, data, overrides, parameter, width, workers, step).to_dict()
+    text = dumps(result) if as_json else report.summary(result)
+    study_flags.deliver(text, result["warnings"], as_json, folder, lambda: report.files(result), report.FILES)
+    common.exit_unless(result["converged"])

@@ -1,0 +1,38 @@
+"""``leakcfd sweep``."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from leakcfd.cli import common, study_flags
+
+
+@click.command("sweep")
+@click.argument("case", type=common.PATH)
+@study_flags.workers_option
+@common.common_flags
+def command(
+    case: Path,
+    workers: int | None,
+    out: Path | None,
+    overrides: dict[str, Any],
+    as_json: bool,
+    no_files: bool,
+) -> None:
+    """Solve a case at every point of its [sweep] table.
+
+    A point that fails is recorded and the rest go on. An interrupted sweep resumes when it is run again.
+    """
+    from leakcfd.report import sweep as report
+    from leakcfd.studies import solve_points
+    from leakcfd.study.sweep import Sweep
+
+    folder = common.results_folder(case, out, no_files, report.FILES)
+    with common.progress() as step:
+        study = solve_points(case, Sweep.read(case, overrides), folder, workers, step)
+    text = report.as_json(study.records) if as_json else report.summary(study)
+    warnings = [*study.warnings(), *report.failures(study.records)]
+    study_flags.deliver(text, warnings, as_json, folder, lambda: report.files(study), report.FILES)
+    study.finish()
+    common.exit_unless(study.converged)

@@ -1,0 +1,128 @@
+"""A sweep as records, a tidy table, a summary and a page."""
+
+import json
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from leakcfd.report import page
+from leakcfd.report.columns import columns
+from leakcfd.report.numbers import MISSING, number, with_bar
+from leakcfd.report.record import FORMAT, to_record
+from leakcfd.report.study import LABELS, REPORT, png, to_csv
+from leakcfd.report.sweep_charts import answered_keys, sweep_charts
+from leakcfd.study.points import Failure, Record
+from leakcfd.study.sweep import Recorder, Sweep, describe
+from leakcfd.version import __version__
+
+TABLE, DOCUMENT, PLOT = "sweep.csv", "sweep.json", "sweep.png"
+FILES = (TABLE, DOCUMENT, PLOT, REPORT)
+_NUMBERS = (
+    *("penetration", "penetration_error", "flow_rate", "flow_rate_error", "pressure_drop"),
+    *("pressure_drop_error", "mean_velocity", "reynolds", "balance_error", "cells"),
+)
+_NOT_COLUMNS = ("point", "case", "levels", "observed_order", "version", "format", "note", "warnings")
+_TERMINAL_ROWS, _PAGE_ROWS, _FAILURES_SHOWN = 40, 500, 5
+
+
+def failure_record(failure: Failure) -> Record:
+    """It has the usual keys, so that a script can read a column without checking each point."""
+    return {
+        **dict.fromkeys(_NUMBERS),
+        **{"uptake": {}, "converged": False, "warnings": [failure.message], "correlations": {}, "case": None},
+        **{"failure": failure.reason, "error": failure.message, "version": __version__, "format": FORMAT},
+    }
+
+
+RECORDER = Recorder(to_record, failure_record)
+
+
+def tidy_rows(records: Sequence[Record]) -> list[dict[str, Any]]:
+    """One row a point and one column a variable, in SI. Nested result keys are dotted."""
+    rows = []
+    for record in records:
+        point = {k: json.dumps(v) if isinstance(v, list | dict) else v for k, v in record["point"].items()}
+        status = record.get("failure") or ("solved" if record["converged"] else "tolerance not met")
+        results = {key: value for key, value in _flat(record).items() if key not in ("failure", "error")}
+        rows.append({**point, "status": status, **results, "message": " ".join(record["warnings"])} | point)
+    order = dict.fromkeys([*(key for row in rows for key in row if key != "message"), "message"])
+    return [{key: row.get(key) for key in order} for row in rows]
+
+
+def _flat(table: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    cells = {}
+    for key, value in table.items():
+        if key in _NOT_COLUMNS and prefix != "uptake.":
+            continue
+        if isinstance(value, Mapping):
+            cells.update(_flat(value, f"{prefix}{key}."))
+        elif isinstance(value, list):
+            cells.update(_flat({str(place): item for place, item in enumerate(value)}, f"{prefix}{key}."))
+        else:
+            cells[prefix + key] = value
+    return cells
+
+
+def tally(records: Sequence[Record]) -> str:
+    failed = sum("failure" in record for record in records)
+    met = sum(record["converged"] for record in records)
+    counts = {"met the tolerance": met, "DID NOT MEET IT": len(records) - met - failed, "FAILED": failed}
+    return f"{len(records):,} points: " + ", ".join(f"{n:,} {what}" for what, n in counts.items() if n) + "."
+
+
+def failures(records: Sequence[Record]) -> list[str]:
+    lines = [f"At {describe(r['point'])}: {r['error']}" for r in records if "failure" in r]
+    more = len(lines) - _FAILURES_SHOWN
+    return lines[:_FAILURES_SHOWN] + [f"{more:,} more points failed; the results say why."] * (more > 0)
+
+
+def point_table(records: Sequence[Record], most: int) -> tuple[list[str], list[list[str]]]:
+    """A header and rows. A long table keeps its two ends."""
+    keys = answered_keys(records)
+
+    def cell(record: Record, key: str) -> str:
+        return MISSING if isinstance(record[key], list) else with_bar(record[key], record[f"{key}_error"])
+
+    def row(record: Record) -> list[str]:
+        remark = record.get("failure") or ("" if record["converged"] else "tolerance not met")
+        settings = [str(v) if isinstance(v, int) else number(v) for v in record["point"].values()]
+        return [*settings, *(cell(record, key) for key in keys), remark]
+
+    header = [*records[0]["point"], *(LABELS[key] for key in keys), ""]
+    if len(records) <= most:
+        return header, list(map(row, records))
+    gap = ["..."] * (len(header) - 1) + [""]
+    return header, [*map(row, records[: most // 2]), gap, *map(row, records[-(most // 2) :])]
+
+
+def summary(sweep: Sweep) -> str:
+    header, rows = point_table(sweep.records, _TERMINAL_ROWS)
+    return "\n\n".join(filter(None, [sweep.title, columns([header, *rows]), tally(sweep.records)]))
+
+
+def as_json(records: Sequence[Record]) -> str:
+    """A point to a line. Indenting a long sweep would take longer than solving it."""
+    return "[\n" + ",\n".join(json.dumps(record, default=str, allow_nan=False) for record in records) + "\n]"
+
+
+def files(sweep: Sweep) -> dict[str, bytes | str]:
+    with page.styled():
+        charts = sweep_charts(sweep)
+    cautions = [page.notices(failures(sweep.records), severe=True), page.notices(sweep.warnings())]
+    sections = [
+        page.Section("", [page.paragraph(tally(sweep.records)), *cautions]),
+        page.Section("Results", [page.figure(chart, caption) for chart, caption in charts]),
+        page.Section(
+            "Points",
+            [
+                page.paragraph(f"In SI. {TABLE} has every point, with each wall and each correlation."),
+                page.table(*point_table(sweep.records, _PAGE_ROWS)),
+            ],
+        ),
+    ]
+    subtitle = "Sweep over " + ", ".join(axis.key for axis in sweep.axes)
+    return {
+        TABLE: to_csv(tidy_rows(sweep.records)),
+        DOCUMENT: as_json(sweep.records) + "\n",
+        PLOT: png(charts[0][0]),
+        REPORT: page.render_page(sweep.title or "Sweep", sections, subtitle),
+    }

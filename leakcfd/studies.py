@@ -1,0 +1,257 @@
+"""The Python interface to studies: ``sweep``, ``ensemble``, ``calibrate`` and ``fit``.
+
+Each takes a case as ``run`` does, with the same ``overrides`` and ``progress``. ``workers`` is the number
+of processes, by default one for each core; a script needs no ``__main__`` guard.
+"""
+
+from __future__ import annotations
+
+import copy
+import os
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from types import ModuleType
+from typing import TYPE_CHECKING, Any
+
+from leakcfd.case.document import Source, naming, suggest
+from leakcfd.case.units import to_si
+from leakcfd.errors import InputError
+from leakcfd.files import check_results_folder
+from leakcfd.report import ensemble as ensemble_report
+from leakcfd.report import fit as fit_report
+from leakcfd.report import sweep as sweep_report
+from leakcfd.report.page import styled
+from leakcfd.report.study import write_files
+from leakcfd.report.sweep_charts import sweep_charts
+from leakcfd.study import calibrate as calibration
+from leakcfd.study.ensemble import plan_ensemble, summarise
+from leakcfd.study.fit import Fit
+from leakcfd.study.leak_model import LeakModel
+from leakcfd.study.points import Record, Template
+from leakcfd.study.sweep import Sweep
+from leakcfd.study.verdict import fit_document
+
+if TYPE_CHECKING:
+    import pandas
+    from matplotlib.figure import Figure
+
+Overrides = Mapping[str, Any] | None
+Progress = Callable[[str], None] | None
+Place = str | os.PathLike[str]
+
+
+class Document:
+    """A result whose JSON keys are its attributes, in SI."""
+
+    def __init__(self, record: Record) -> None:
+        self._record = record
+
+    def __getattr__(self, key: str) -> Any:
+        if key.startswith("_"):
+            raise AttributeError(key)
+        if key not in self._record:
+            raise AttributeError(f"This result has no '{key}'. {suggest(key, self._record, 'It has')}")
+        return copy.deepcopy(self._record[key])
+
+    def __dir__(self) -> list[str]:
+        return [*super().__dir__(), *self._record]
+
+    def __repr__(self) -> str:
+        return repr({key: self._record[key] for key in ("point", "penetration", "flow_rate", "converged")})
+
+    def to_dict(self) -> dict[str, Any]:
+        """What the command prints with ``--json``."""
+        return copy.deepcopy(self._record)
+
+
+class _Reported(Document):
+    _report: ModuleType
+
+    def __repr__(self) -> str:
+        return self._report.summary(self._record)
+
+    def plot(self) -> Figure:
+        return self._report.chart(self._record)
+
+    def save(self, folder: Place) -> Path:
+        """Write the command's results folder, and return its path."""
+        write_files(Path(folder), self._report.files(self._record), self._report.FILES)
+        return Path(folder)
+
+
+class FitResult(_Reported):
+    _report = fit_report
+
+
+class EnsembleResult(_Reported):
+    _report = ensemble_report
+
+    def to_dataframe(self) -> pandas.DataFrame:
+        """One row for each realisation."""
+        return _frame(self._record["realisations"])
+
+
+class SweepResult(Sequence[Document]):
+    """The points of the grid in order, each with ``point`` and the attributes of a single result."""
+
+    def __init__(self, study: Sweep) -> None:
+        self._study, self._points = study, [Document(record) for record in study.records]
+        self.converged, self.warnings = study.converged, study.warnings()
+
+    def __len__(self) -> int:
+        return len(self._points)
+
+    def __getitem__(self, index: Any) -> Any:
+        return self._points[index]
+
+    def __repr__(self) -> str:
+        return sweep_report.summary(self._study)
+
+    def to_dataframe(self) -> pandas.DataFrame:
+        """The table of ``sweep.csv``."""
+        return _frame(self._study.records)
+
+    def plot(self) -> Figure:
+        with styled():
+            return sweep_charts(self._study)[0][0]
+
+    def save(self, folder: Place) -> Path:
+        """Write the command's results folder, and return its path."""
+        write_files(Path(folder), sweep_report.files(self._study), sweep_report.FILES)
+        return Path(folder)
+
+
+def sweep(
+    case: Source,
+    overrides: Overrides = None,
+    *,
+    out: Place | None = None,
+    workers: int | None = None,
+    progress: Progress = None,
+) -> SweepResult:
+    """Solve every point of the case's ``sweep`` table. A point that fails has ``failure`` and ``error``.
+
+    With ``out``, the results are written to that folder, and an interrupted sweep resumes from it.
+    """
+    study = solve_points(case, Sweep.read(case, overrides), _checked(out, sweep_report), workers, progress)
+    result = SweepResult(study)
+    if out is not None:
+        result.save(out)
+        study.finish()
+    _warn_unless(result.converged, sweep_report.tally(study.records))
+    return result
+
+
+def ensemble(
+    case: Source,
+    overrides: Overrides = None,
+    *,
+    seeds: int = 20,
+    out: Place | None = None,
+    workers: int | None = None,
+    progress: Progress = None,
+) -> EnsembleResult:
+    """Statistics over ``seeds`` realisations of a random geometry. ``out`` is as for ``sweep``."""
+    plan = plan_ensemble(case, overrides, seeds)
+    result = EnsembleResult(
+        summarise(solve_points(case, plan, _checked(out, ensemble_report), workers, progress))
+    )
+    if out is not None:
+        result.save(out)
+        plan.finish()
+    _warn_unless(result.converged, " ".join(result.warnings))
+    return result
+
+
+def calibrate(
+    case: Source,
+    overrides: Overrides = None,
+    *,
+    max_pressure: float | str = calibration.HIGHEST_PRESSURE,
+    workers: int | None = None,
+    progress: Progress = None,
+) -> LeakModel:
+    """Tabulate flow and penetration over pressure, both ways, and fit the correlations' constants."""
+    model = solve_calibration(case, overrides, max_pressure, workers, progress)
+    _warn_unless(model.converged, " ".join(model.warnings))
+    return model
+
+
+def fit(
+    case: Source,
+    data: Place,
+    overrides: Overrides = None,
+    *,
+    parameter: str | None = None,
+    width: float | str | None = None,
+    workers: int | None = None,
+    progress: Progress = None,
+) -> FitResult:
+    """Infer ``"gamma"``, ``"height"`` or another dotted key from the table of measurements in ``data``.
+
+    ``width`` is the specimen's, for flows measured as volumes. If ``determined`` is false, ``value`` is
+    None and ``interval`` is open at one end or both.
+    """
+    result = solve_fit(case, data, overrides, parameter, width, workers, progress)
+    _warn_unless(result.converged, " ".join(result.warnings))
+    return result
+
+
+def solve_points(
+    case: Source, study: Sweep, out: Path | None, workers: int | None, progress: Progress
+) -> Sweep:
+    with naming(case):
+        study.run(sweep_report.RECORDER, workers, out, progress)
+    return study
+
+
+def solve_calibration(
+    case: Source, overrides: Overrides, max_pressure: float | str, workers: int | None, progress: Progress
+) -> LeakModel:
+    highest, template = _positive("The highest pressure", max_pressure, "Pa"), Template.read(case, overrides)
+    with naming(case):
+        return calibration.calibrate(template.case({"flow.pressure_drop": 1.0}), highest, workers, progress)
+
+
+def solve_fit(
+    case: Source,
+    data: Place,
+    overrides: Overrides,
+    parameter: str | None,
+    width: float | str | None,
+    workers: int | None,
+    progress: Progress,
+) -> FitResult:
+    metres = None if width is None else _positive("The width", width, "m")
+    problem = Fit.read(case, data, overrides, parameter, metres)
+    with naming(case):
+        return FitResult(fit_document(problem, problem.run(workers, progress)))
+
+
+def _positive(name: str, value: float | str, unit: str) -> float:
+    try:
+        number = to_si(value, unit)
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from None
+    if number <= 0:
+        raise InputError(f"{name} should be greater than 0, not {value}.")
+    return number
+
+
+def _checked(out: Place | None, report: ModuleType) -> Path | None:
+    if out is None:
+        return None
+    check_results_folder(Path(out), report.FILES)
+    return Path(out)
+
+
+def _frame(records: Sequence[Record]) -> pandas.DataFrame:
+    import pandas
+
+    return pandas.DataFrame(sweep_report.tidy_rows(records))
+
+
+def _warn_unless(converged: bool, message: str) -> None:
+    if not converged:
+        warnings.warn(message, RuntimeWarning, stacklevel=3)

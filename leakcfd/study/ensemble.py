@@ -1,0 +1,143 @@
+"""Many realisations of one random geometry, and their statistics."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from leakcfd.arrays import Floats
+from leakcfd.case.document import Source, naming
+from leakcfd.errors import ConvergenceError, InputError
+from leakcfd.study.grid import MAX_POINTS, Axis
+from leakcfd.study.points import Record, Settings, Template
+from leakcfd.study.sweep import Sweep
+from leakcfd.version import __version__
+
+FORMAT = 1
+SEED = "geometry.seed"
+CONFIDENCE = 0.95
+_FEW = 10
+_SEEDS_SHOWN = 12
+
+
+def plan_ensemble(source: Source, overrides: Settings | None, seeds: int) -> Sweep:
+    """A sweep over ``seeds`` consecutive seeds, starting from the case's own."""
+    if isinstance(seeds, bool) or not isinstance(seeds, int | np.integer) or not 2 <= seeds <= MAX_POINTS:
+        raise InputError(f"seeds should be a whole number from 2 to {MAX_POINTS:,}, not {seeds!r}.")
+    template = Template.read(source, overrides)
+    with naming(source):
+        case = template.case({})
+        if (first := getattr(case.geometry, "seed", None)) is None:
+            raise InputError(
+                f'a geometry of kind "{case.geometry.kind}" has no seed, so there is only one of it. '
+                'An ensemble needs a random geometry, such as kind = "rough".'
+            )
+        if getattr(case.geometry, "roughness", None) == 0:
+            raise InputError("every seed would give the same crack. Give geometry.roughness a value.")
+        if len(case.pollutant.diameters) > 1:
+            raise InputError("pollutant.particle_diameter: an ensemble is for one size. Run one for each.")
+    return Sweep(template, [Axis(SEED, list(range(first, first + seeds)))])
+
+
+def summarise(sweep: Sweep) -> Record:
+    """The statistics are of the open realisations. The closed and the failed are counted beside them."""
+    records = sweep.records
+    solved = [record for record in records if "failure" not in record]
+    closed = [record for record in records if record.get("failure") == "closed"]
+    failed = [record for record in records if record.get("failure") not in (None, "closed")]
+    if not solved:
+        raise ConvergenceError(
+            f"No realisation was solved: {len(closed)} are closed and {len(failed)} failed. "
+            + failed[0]["error"]
+        )
+    flow, penetration = (_column(solved, key) for key in ("flow_rate", "penetration"))
+    document = {
+        "seeds": len(records),
+        "solved": len(solved),
+        "closed": len(closed),
+        "failed": len(failed),
+        "closed_fraction": {
+            "mean": len(closed) / len(records),
+            "interval": proportion_interval(len(closed), len(records)),
+        },
+        "confidence": CONFIDENCE,
+        **{key: _statistics(solved, key) for key in ("penetration", "flow_rate", "pressure_drop")},
+        "flow_weighted_penetration": weighted_mean(penetration, flow),
+    }
+    if "pressure_drop" in solved[0]["case"]["flow"]:
+        document["flow_rate_with_closed"] = mean_with_interval(np.append(flow, np.zeros(len(closed))))
+    return document | {
+        "converged": not failed and all(record["converged"] for record in solved),
+        "warnings": _warnings(solved, closed, failed) + sweep.warnings(),
+        "case": sweep.template.case({}).filled(),
+        "realisations": records,
+        "version": __version__,
+        "format": FORMAT,
+    }
+
+
+def mean_with_interval(values: Floats) -> dict[str, Any]:
+    return _about(float(values.mean()), values - values.mean())
+
+
+def weighted_mean(values: Floats, weights: Floats) -> dict[str, Any]:
+    """A ratio of two means, with its interval by the delta method."""
+    mean = float(np.average(values, weights=weights))
+    return _about(mean, (values - mean) * weights / weights.mean())
+
+
+def proportion_interval(count: int, total: int) -> list[float]:
+    """Clopper and Pearson's exact interval, which holds even for a count of 0."""
+    from scipy.special import betaincinv
+
+    tail = (1 - CONFIDENCE) / 2
+    low = betaincinv(count, total - count + 1, tail) if count else 0.0
+    high = betaincinv(count + 1, total - count, 1 - tail) if count < total else 1.0
+    return [float(low), float(high)]
+
+
+def _about(mean: float, deviations: Floats) -> dict[str, Any]:
+    """Student's interval. One value has none."""
+    from scipy.special import stdtrit
+
+    if (count := len(deviations)) < 2:
+        return {"mean": mean, "interval": None}
+    half = float(stdtrit(count - 1, (1 + CONFIDENCE) / 2) * deviations.std(ddof=1) / np.sqrt(count))
+    return {"mean": mean, "interval": [mean - half, mean + half]}
+
+
+def _column(records: Sequence[Record], key: str) -> Floats:
+    return np.array([record[key] for record in records], dtype=float).reshape(len(records))
+
+
+def _statistics(solved: Sequence[Record], key: str) -> dict[str, Any]:
+    values = _column(solved, key)
+    return mean_with_interval(values) | {
+        "standard_deviation": float(values.std(ddof=1)) if len(values) > 1 else None,
+        "minimum": float(values.min()),
+        "median": float(np.median(values)),
+        "maximum": float(values.max()),
+        "solver_error": float(_column(solved, f"{key}_error").mean()),
+    }
+
+
+def _warnings(solved: Sequence[Record], closed: Sequence[Record], failed: Sequence[Record]) -> list[str]:
+    total, found = len(solved) + len(closed) + len(failed), []
+
+    def some(records: Sequence[Record]) -> str:
+        seeds = [str(record["point"][SEED]) for record in records]
+        listed = ", ".join(seeds[:_SEEDS_SHOWN] + ["..."] * (len(seeds) > _SEEDS_SHOWN))
+        return f"{len(seeds)} of {total} realisations (seed {listed})"
+
+    if closed:
+        found.append(f"The walls touch in {some(closed)}. The statistics are of the open ones.")
+    if failed:
+        found.append(
+            f"The solve failed in {some(failed)}, which may bias the statistics. "
+            f"The first: {failed[0]['error']}"
+        )
+    if short := [record for record in solved if not record["converged"]]:
+        found.append(f"The tolerance was not reached in {some(short)}. They count, with their wider bars.")
+    if len(solved) < _FEW:
+        found.append(f"With only {len(solved)} solved, the intervals are rough. Use more seeds.")
+    return found

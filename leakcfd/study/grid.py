@@ -1,0 +1,158 @@
+"""The ``[sweep]`` table as a grid of points."""
+
+import itertools
+import math
+import re
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Literal
+
+import numpy as np
+from pydantic import Field
+
+from leakcfd.case import units
+from leakcfd.case.document import Table, load_document
+from leakcfd.case.overrides import split_key
+from leakcfd.errors import InputError
+
+MAX_POINTS = 50_000
+_EXAMPLE = '"flow.pressure_drop" = ["1 Pa", "4 Pa"] or { from = "1 Pa", to = "10 Pa", count = 10 }'
+_QUANTITY = re.compile(r"\s*[-+−]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+−]?\d+)?(.*)")
+
+KeyPath = tuple[str, ...]
+
+
+class Range(Table):
+    start: Any = Field(alias="from")
+    to: Any
+    count: units.Count = Field(ge=1, le=MAX_POINTS)
+    spacing: Literal["linear", "log"] = "linear"
+
+    def values(self) -> list[Any]:
+        """They keep a unit if the ends had one, so that the case still checks their dimension."""
+        unit = si_unit(self.start) or si_unit(self.to) or ""
+        start, end = units.to_si(self.start, unit), units.to_si(self.to, unit)
+        if self.count == 1 and start != end:
+            raise InputError("a count of 1 cannot span a range. Raise it, or write a list of one value.")
+        if self.spacing == "log" and min(start, end) <= 0:
+            raise InputError('with spacing = "log", both ends must be greater than 0.')
+        spread = np.geomspace if self.spacing == "log" else np.linspace
+        numbers = [float(f"{number:.13g}") for number in spread(start, end, self.count)]
+        if unit:
+            return [f"{number!r} {unit}" for number in numbers]
+        whole = (
+            isinstance(self.start, int) and isinstance(self.to, int) and all(n.is_integer() for n in numbers)
+        )
+        return [int(number) for number in numbers] if whole else numbers
+
+
+@dataclass(frozen=True)
+class Axis:
+    key: str
+    written: list[Any]
+
+    @cached_property
+    def values(self) -> list[Any]:
+        """In SI."""
+        return [_in_si(value) for value in self.written]
+
+    @property
+    def is_numeric(self) -> bool:
+        return all(isinstance(value, int | float) and not isinstance(value, bool) for value in self.values)
+
+
+def read_axes(table: Any, overrides: Mapping[str, Any]) -> list[Axis]:
+    """An override of ``sweep.KEY`` adds or replaces an axis; one of a swept key holds it at that value."""
+    entries = _entries(overrides.get("sweep", table))
+    for key, value in overrides.items():
+        first, *rest = path = split_key(key)
+        if first == "sweep" and rest:
+            path = split_key(rest[0]) + tuple(rest[1:])
+            if isinstance(whole := entries.get(path[:-1]), Mapping):
+                path, value = path[:-1], {**whole, path[-1]: value}
+            entries[path] = value
+        elif path in entries:
+            entries[path] = [value]
+    if not entries:
+        raise InputError(f"there is nothing to sweep. Add a [sweep] table, with a line such as {_EXAMPLE}.")
+    for outer, inner in itertools.permutations(entries, 2):
+        if inner[: len(outer)] == outer:
+            raise InputError(f"sweep: {_dotted(inner)} is part of {_dotted(outer)}. Sweep only one of them.")
+    axes = [_axis(_dotted(path), entry) for path, entry in entries.items()]
+    if (size := math.prod(len(axis.written) for axis in axes)) > MAX_POINTS:
+        sizes = " × ".join(str(len(axis.written)) for axis in axes)
+        raise InputError(
+            f"sweep: {sizes} is {size:,} points; the limit is {MAX_POINTS:,}. Thin it or split it."
+        )
+    return axes
+
+
+def grid(axes: list[Axis], in_si: bool = False) -> list[dict[str, Any]]:
+    """Every combination, with the last axis changing fastest."""
+    keys = [axis.key for axis in axes]
+    rows = itertools.product(*(axis.values if in_si else axis.written for axis in axes))
+    return [dict(zip(keys, row, strict=True)) for row in rows]
+
+
+def si_unit(value: Any) -> str | None:
+    """The SI unit of a string such as "1 mm"; None for anything else."""
+    if isinstance(value, str) and (match := _QUANTITY.fullmatch(value)):
+        with suppress(InputError):
+            powers = units.parse_unit(match[1]).powers
+            return next((unit for unit in units.KNOWN_AS if units.parse_unit(unit).powers == powers), None)
+    return None
+
+
+def _in_si(value: Any) -> Any:
+    if isinstance(value, list | tuple):
+        return [_in_si(item) for item in value]
+    if isinstance(value, Mapping):
+        return {key: _in_si(item) for key, item in value.items()}
+    if (unit := si_unit(value)) is not None:
+        with suppress(InputError):
+            return units.to_si(value, unit)
+    return value
+
+
+def _entries(table: Any) -> dict[KeyPath, Any]:
+    if not isinstance(table, Mapping):
+        raise InputError(f"sweep: should be a table, with lines such as {_EXAMPLE}.")
+    entries: dict[KeyPath, Any] = {}
+    for key, value in table.items():
+        for path, entry in _leaves(split_key(str(key)), value):
+            if path in entries:
+                raise InputError(f"sweep: {_dotted(path)} is given twice. Keep one.")
+            entries[path] = entry
+    return entries
+
+
+def _leaves(path: KeyPath, value: Any) -> Iterator[tuple[KeyPath, Any]]:
+    """A dotted key without quotes arrives as nested tables. So does a range, whose entries are no lists."""
+    is_table = isinstance(value, Mapping)
+    if not is_table or {"from", "to"} & set(value) or not any(map(_is_container, value.values())):
+        yield path, value
+        return
+    for key, item in value.items():
+        is_wall_name = path == ("walls",) and isinstance(item, Mapping) and "from" not in item
+        yield from _leaves(path + ((key,) if is_wall_name else split_key(key)), item)
+
+
+def _is_container(value: Any) -> bool:
+    return isinstance(value, Mapping | list | tuple | range | np.ndarray)
+
+
+def _axis(key: str, entry: Any) -> Axis:
+    if not _is_container(entry) or not len(entry):
+        raise InputError(f"sweep: {key} should be a list of values or a range, as in {_EXAMPLE}.")
+    if not isinstance(entry, Mapping):
+        return Axis(key, [value.tolist() if hasattr(value, "tolist") else value for value in entry])
+    try:
+        return Axis(key, load_document(Range, entry).values())
+    except InputError as error:
+        raise InputError(f"sweep: {key}: {error} Each key takes a list, or from, to and count.") from None
+
+
+def _dotted(path: KeyPath) -> str:
+    return ".".join(f'"{part}"' if "." in part else part for part in path)
