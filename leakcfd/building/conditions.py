@@ -17,7 +17,7 @@ from leakcfd.building.records.weather import read_weather
 from leakcfd.building.schema.building import Building, keyed
 from leakcfd.building.schema.run import WEATHER_QUANTITIES, SeriesFile, WeatherTable
 from leakcfd.building.schema.zones import HeatBalance, Zone
-from leakcfd.building.steps import DAY, MINUTE, Clock, Steps
+from leakcfd.building.steps import DAY, HOUR, MINUTE, Clock, Steps
 from leakcfd.building.temperatures import Thermal, balance_heat
 from leakcfd.errors import InputError
 from leakcfd.properties.air import ATMOSPHERE, ROOM_TEMPERATURE
@@ -76,13 +76,13 @@ def load_conditions(building: Building) -> Conditions:
     start = time.start or next((one.start for one in records if one.start), None)
     clock = Clock(start or _UNDATED_START, round(_duration(building, records, start), 3))
     step, _ = time.lengths(clock.duration)
-    building.time.require_few_enough_steps(clock.duration, len(building.zones))
+    time.require_few_enough_steps(clock.duration, len(building.zones), table.interval)
 
     warnings = [note for one in records for note in one.notes]
     with keyed("outdoor"):
         outdoor = _recorded_air(record, clock, step) if record else _stated_air(building, clock)
-    interval = table.interval or max(step if clock.duration <= _LONG_RUN else _LONG_RUN_INTERVAL, step)
-    edges = np.append(clock.every(min(interval, 60 * MINUTE)), clock.duration)
+    interval = table.interval or (step if clock.duration <= _LONG_RUN else max(_LONG_RUN_INTERVAL, step))
+    edges = np.append(clock.every(min(interval, HOUR)), clock.duration)
     with keyed("weather"):
         weather = _weather(building, climate, clock, edges, warnings)
     thermals = []

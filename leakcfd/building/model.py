@@ -21,6 +21,8 @@ from leakcfd.building.strategies import add_ventilation
 from leakcfd.errors import InputError
 from leakcfd.properties.air import GAS_CONSTANT, MOLAR_MASS, ROOM_TEMPERATURE
 
+_MOST_VALUES = 400_000_000  # about 3 GB
+
 
 @dataclass(frozen=True)
 class Factors:
@@ -51,6 +53,7 @@ class Model:
             for zone in building.zones
         ]
         self.state, self.state_times = _distinct_states(self._influences())
+        self._check_size()
 
     @cached_property
     def density(self) -> Floats:
@@ -117,6 +120,14 @@ class Model:
             weather = self.conditions.weather
             yield from (weather.temperature, weather.pressure, weather.wind_speed, weather.wind_direction)
             yield from (thermal.temperature for thermal in self.conditions.thermals)
+
+    def _check_size(self) -> None:
+        states, zones = len(self.state_times), len(self.building.zones)
+        if states * (6 * len(self.links) + 12 * zones**2) > _MOST_VALUES:
+            raise InputError(
+                f"{states:,} states of the airflow are too many to hold for {zones} zones. "
+                "Lengthen weather.interval or shorten time.duration."
+            )
 
     def _check_connections(self) -> None:
         zones, reached = self.building.zones, {OUTDOORS}

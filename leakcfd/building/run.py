@@ -60,6 +60,8 @@ def _run(building: Building, conditions: Conditions, laws: LawStore, say: Progre
         sample_bands(model, flows, building.uncertainty, say) if building.uncertainty else (None, {})
     )
     warnings = [*conditions.warnings, *pressure_cautions(model, flows), *_cautions(simulation, zones)]
+    if spread and not any(band.p95 > band.p05 for zone in spread.zones.values() for band in zone.values()):
+        warnings.append("The uncertain factors act on nothing in this building, so the bands have no width.")
     return BuildingResult(
         zones=zones,
         outdoor=results.outdoor_figures(simulation),

@@ -135,7 +135,7 @@ def summary(result: BuildingResult) -> str:
 
 def _quantities(result: BuildingResult) -> dict[str, tuple[str, Callable[[float | None], str]]]:
     unit, suffix = result.pollutant.unit, result.pollutant.suffix
-    return {
+    quantities: Quantities = {
         f"mean_{suffix}": (f"Mean, {unit}", number),
         f"peak_{suffix}": (f"Peak, {unit}", number),
         f"final_{suffix}": (f"Final, {unit}", number),
@@ -147,6 +147,10 @@ def _quantities(result: BuildingResult) -> dict[str, tuple[str, Callable[[float 
         "hours_above_limit": (f"Hours above {result.pollutant.limit or 0:g} {unit}", number),
         "re_entry_time": ("Wait after a source", span),
     }
+    if result.time.kind == "steady":
+        for key in (f"final_{suffix}", f"max_8h_{suffix}", "hours_above_limit"):
+            del quantities[key]
+    return quantities
 
 
 def _lines(table: TextTable) -> Iterator[str]:

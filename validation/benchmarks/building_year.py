@@ -35,9 +35,8 @@ def main() -> None:
 
     result, usage = json.loads(finished.stdout), resource.getrusage(resource.RUSAGE_CHILDREN)
     megabytes = usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e6 / 1024)
-    print(
-        f"{len(result['zones'])} zones, {result['time']['steps']:,} steps, {result['time']['states']:,} airflow states"
-    )
+    steps, states = result["time"]["steps"], result["time"]["states"]
+    print(f"{len(result['zones'])} zones, {steps:,} steps, {states:,} airflow states")
     print(
         f"{seconds:.1f} s elapsed, {usage.ru_utime + usage.ru_stime:.1f} s of CPU, {megabytes:.0f} MB at most"
     )

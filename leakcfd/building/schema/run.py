@@ -145,8 +145,8 @@ class TimeTable(Table):
         sparse = (max(step, size) for size in (step, *_ROUND_INTERVALS) if duration <= _MOST_ROWS * size)
         return step, self.output or next(sparse, max(step, HOUR))
 
-    def require_few_enough_steps(self, duration: float, zones: int) -> None:
-        steps = duration / min(*self.lengths(duration), HOUR)
+    def require_few_enough_steps(self, duration: float, zones: int, weather_interval: float | None) -> None:
+        steps = duration / min(*self.lengths(duration), weather_interval or HOUR, HOUR)
         if steps * (zones + 2) > _MOST_VALUES:
             raise InputError(
                 f"time: {steps:.3g} steps are too many to hold. Lengthen step or shorten duration."
