@@ -158,7 +158,7 @@ class Wall(Table):
 class Solver(Table):
     tolerance: units.Number = Field(default=0.005, gt=0, lt=1)
     max_cells: units.Count = Field(default=400_000, gt=0, le=MAX_CELLS_LIMIT)
-    backend: Literal["scipy", "petsc"] = "scipy"
+    backend: Literal["scipy", "petsc", "petsc-krylov"] = "scipy"
 
 
 class Case(Table):

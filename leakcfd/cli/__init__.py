@@ -6,10 +6,12 @@ import io
 import os
 import sys
 from collections.abc import Sequence
+from contextlib import ExitStack, redirect_stderr, redirect_stdout
 from pathlib import Path
 
 import click
 
+from leakcfd import mpi
 from leakcfd.errors import ConvergenceError, LeakError
 from leakcfd.version import __version__
 
@@ -68,6 +70,31 @@ def main(arguments: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # a legacy console has no γ
+    return _run_on_ranks(arguments) if mpi.launched() else _run(arguments)
+
+
+def _run_on_ranks(arguments: Sequence[str] | None) -> int:
+    """The first rank speaks for all. If one fails alone, it says why and ends the job."""
+    try:
+        ranks = mpi.world().Dup()
+    except LeakError as error:
+        return _fail(f"Error: {error}", BAD_INPUT)
+    unspoken = io.StringIO()
+    with ExitStack() as quiet:
+        if ranks.rank:
+            quiet.enter_context(redirect_stdout(io.StringIO()))
+            quiet.enter_context(redirect_stderr(unspoken))
+        status = _run(arguments)
+    statuses = mpi.exchange_statuses(ranks, status)
+    if status and ranks.rank and (statuses is None or statuses[0] != status):
+        last_words = unspoken.getvalue().strip().rpartition("\n")[2]
+        click.echo(f"Rank {ranks.rank}: {last_words}", err=True)
+    if statuses is None:
+        ranks.Abort(status)
+    return max(statuses or [status])
+
+
+def _run(arguments: Sequence[str] | None) -> int:
     try:
         status = group.main(arguments, prog_name="leakcfd", standalone_mode=False)
     except click.ClickException as error:

@@ -13,6 +13,7 @@ from typing import Any, TypeVar
 
 import click
 
+from leakcfd import mpi
 from leakcfd.case.overrides import parse_setting
 from leakcfd.cli import NOT_CONVERGED
 from leakcfd.files import check_results_folder
@@ -44,8 +45,8 @@ def common_flags(function: Function) -> Function:
 
 
 def results_folder(source: Path, out: Path | None, no_files: bool, names: Iterable[str] = ()) -> Path | None:
-    """Where results go, or None with ``--no-files``. Checks now that ``names`` can be written."""
-    if no_files:
+    """Where results go, or None with ``--no-files`` and on later MPI ranks. Checks that ``names`` can go."""
+    if no_files or not mpi.is_first():
         return None
     # Several commands read the same case; a quick run must not overwrite the report of a long sweep.
     verb = click.get_current_context().info_name

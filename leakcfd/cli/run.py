@@ -5,6 +5,7 @@ from typing import Any
 
 import click
 
+from leakcfd import mpi
 from leakcfd.cli import common
 
 
@@ -17,9 +18,12 @@ def command(case: Path, out: Path | None, overrides: dict[str, Any], as_json: bo
     CASE is a TOML file; `leakcfd init` writes examples.
     """
     from leakcfd.api import solve_source
+    from leakcfd.case.schema import load_case
     from leakcfd.report.folder import FILE_NAMES, REPORT
 
     folder = common.results_folder(case, out, no_files, FILE_NAMES)
+    if mpi.launched() and load_case(case, overrides).solver.backend == "scipy":
+        overrides = {**overrides, "solver.backend": "petsc"}  # SciPy cannot share a solve among ranks
     with common.progress() as step:
         result = solve_source(case, overrides, step)
     # The answer is printed first, so that a full disk does not cost it.

@@ -5,7 +5,7 @@ of the drive. That is the inlet pressure, the inlet speed or the mean pressure g
 the conditions leave open. Its equation sets the pressure drop or the flow rate.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -34,6 +34,12 @@ class Conditions:
     flow_rate: Floats
     """The flow rate, as a row to multiply the state by."""
     pressure_drop: Floats
+
+    def within(self, nodes: Ints | slice, faces: Ints | slice) -> "Conditions":
+        """On a part of the mesh. The two rows still multiply the whole state."""
+        at_nodes = {name: getattr(self, name)[nodes] for name in ("held", "held_values", "load")}
+        on_faces = {name: getattr(self, name)[faces] for name in ("permeable", "open", "accelerating")}
+        return replace(self, **at_nodes, **on_faces)
 
 
 def through_flow(

@@ -11,6 +11,7 @@ from leakcfd.fv.conditions import Conditions
 from leakcfd.fv.linear import LinearSolver, direct
 from leakcfd.fv.navier_stokes import NavierStokes
 from leakcfd.fv.newton import Newton, Target
+from leakcfd.fv.share import share_of
 from leakcfd.fv.volumes import Volumes
 
 TOLERANCE = 1e-9
@@ -72,7 +73,11 @@ class FlowSolver:
         solver: LinearSolver = direct,
     ) -> None:
         self.volumes, self.conditions = volumes, conditions
-        self._newton = Newton(NavierStokes(volumes, conditions, kinematic_viscosity, resistance), solver)
+        share = share_of(volumes, solver)
+        if resistance is not None:
+            resistance = resistance[share.cells]
+        own = conditions.within(share.nodes, share.faces)
+        self._newton = Newton(NavierStokes(share.volumes, own, kinematic_viscosity, resistance), share)
         self._solved: dict[float, Floats] = {}
 
     def solve(self, drive: Drive, start: Floats | None = None, tolerance: float = TOLERANCE) -> Flow:
@@ -112,7 +117,7 @@ class FlowSolver:
                 np.abs(weights).sum() < 100
             ):  # beyond this, extrapolation would magnify round-off and curvature
                 break
-        return sum(w * value / known * self._solved[known] for w, known in zip(weights, used, strict=True))
+        return (weights * value / used) @ np.array([self._solved[known] for known in used])
 
 
 def solve_flow(

@@ -7,7 +7,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.linalg import splu
 
 from leakcfd.arrays import Floats
-from leakcfd.errors import ConvergenceError, InputError
+from leakcfd.errors import ConvergenceError
 
 Inverse = Callable[[Floats], Floats]
 LinearSolver = Callable[[csr_array], Inverse]
@@ -32,4 +32,6 @@ def direct(matrix: csr_array) -> Inverse:
 def linear_solver(backend: str) -> LinearSolver:
     if backend == "scipy":
         return direct
-    raise InputError('solver.backend = "petsc" is not available in this version. Use "scipy".')
+    from leakcfd.fv.petsc import PetscSolver
+
+    return PetscSolver(krylov=backend == "petsc-krylov")

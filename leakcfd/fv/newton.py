@@ -7,8 +7,8 @@ from scipy.sparse.linalg import LinearOperator, gmres
 
 from leakcfd.arrays import Floats
 from leakcfd.errors import ConvergenceError
-from leakcfd.fv.linear import LinearSolver
 from leakcfd.fv.navier_stokes import Linearisation, NavierStokes
+from leakcfd.fv.share import Share
 
 _PATH_TOLERANCE = 1e-2
 _MAX_STEPS = 25
@@ -40,9 +40,9 @@ class Root:
 class _Preconditioner:
     """The inverse of the compact Jacobian, bordered by the drive's column and the target's row."""
 
-    def __init__(self, point: Linearisation, solver: LinearSolver) -> None:
+    def __init__(self, point: Linearisation, share: Share) -> None:
         self.flux = point.compact_flux()
-        self.inverse = solver(point.compact_jacobian(self.flux))
+        self.inverse = share.solver(point.compact_jacobian(self.flux))
         self.products = 0
         self.response = np.append(self.inverse(point.equations.drive), 1.0)
 
@@ -50,9 +50,9 @@ class _Preconditioner:
         step = np.append(self.inverse(balances), 0.0)
         return step + self.response * ((miss - target.measure(step)) / target.measure(self.response))
 
-    def correction(self, point: Linearisation, target: Target) -> Floats:
+    def correction(self, point: Linearisation, state: Floats, target: Target) -> Floats:
         """An estimate of the distance to the solution, in the state's own units."""
-        return self(-point.residual, target.value - target.measure(point.state), target)
+        return self(-point.residual, target.value - target.measure(state), target)
 
 
 def _scale(state: Floats) -> Floats:
@@ -67,39 +67,42 @@ def _scale(state: Floats) -> Floats:
 class Newton:
     """Damped Newton–Krylov. One factorisation serves, even from solve to solve, while GMRES stays quick."""
 
-    def __init__(self, equations: NavierStokes, solver: LinearSolver) -> None:
-        self.equations, self.solver = equations, solver
+    def __init__(self, equations: NavierStokes, share: Share) -> None:
+        self.equations, self.share = equations, share
         self._kept: _Preconditioner | None = None
 
     def solve(self, target: Target, start: Floats, tolerance: float, inertia: float = 1.0) -> Root:
-        point = self.equations.at(start, inertia)
+        state, point = start, self.equations.at(self._own(start), inertia)
         if self._kept is not None and self._kept.products > _WORTH_REFACTORISING:
             self._kept = None
         fresh = self._kept is None
-        correction = self._preconditioner(point).correction(point, target)
+        correction = self._preconditioner(point).correction(point, state, target)
         for _ in range(_MAX_STEPS):
-            scale = _scale(point.state if point.state.any() else correction)
+            scale = _scale(state if state.any() else correction)
             distance = float(np.linalg.norm(correction / scale))
             if distance < tolerance:
                 # The compact flux is what the correction balanced, so this one has no divergence left.
-                flux = point.flux + self._preconditioner(point).flux @ correction[:-1]
-                return Root(point.state + correction, flux, point.friction())
+                flux = point.flux + self._preconditioner(point).flux @ self._own(correction)[:-1]
+                return Root(
+                    state + correction, self.share.join_faces(flux), self.share.join_nodes(point.friction())
+                )
             accuracy = float(np.clip(max(distance, 0.5 * tolerance / distance), 1e-5, 0.1))
             step, products = self._step(point, target, correction / scale, scale, accuracy)
             damping = 1.0
             while damping >= _MIN_DAMPING:
-                trial = self.equations.at(point.state + damping * step, inertia)
-                remaining = self._preconditioner(point).correction(trial, target)
+                moved = state + damping * step
+                trial = self.equations.at(self._own(moved), inertia)
+                remaining = self._preconditioner(point).correction(trial, moved, target)
                 left = np.linalg.norm(remaining / scale)
                 if left < (1 - damping / 4) * distance:
-                    point, correction, fresh = trial, remaining, False
+                    state, point, correction, fresh = moved, trial, remaining, False
                     break
                 damping /= 2
             if fresh and damping < _MIN_DAMPING:
                 break
             if damping < 1 or (products > -_STALE_KRYLOV * np.log10(accuracy) and left > tolerance):
                 self._kept, fresh = None, True
-                correction = self._preconditioner(point).correction(point, target)
+                correction = self._preconditioner(point).correction(point, state, target)
         self._kept = None
         raise ConvergenceError("Newton's method stalled")
 
@@ -122,14 +125,21 @@ class Newton:
                 return root
             reached, factor = inertia, min(factor**1.3, 8.0)
         reynolds = reached * self._reynolds(root)
-        raise ConvergenceError(f"no steady flow was found beyond a Reynolds number of {reynolds:.3g}")
+        raise ConvergenceError(
+            f"no steady flow was found beyond a Reynolds number of {reynolds:.3g} on the gap. The real flow "
+            "is probably unsteady: try a lower pressure drop or flow"
+        )
+
+    def _own(self, state: Floats) -> Floats:
+        """The part of a state that this process's equations are written in."""
+        return np.append(state[:-1].reshape(-1, 3)[self.share.nodes], state[-1])
 
     def _reynolds(self, root: Root) -> float:
         return abs(float(self.equations.conditions.flow_rate @ root.state)) / self.equations.viscosity
 
     def _preconditioner(self, point: Linearisation) -> _Preconditioner:
         if self._kept is None:
-            self._kept = _Preconditioner(point, self.solver)
+            self._kept = _Preconditioner(point, self.share)
         return self._kept
 
     def _step(
@@ -142,7 +152,7 @@ class Newton:
             nonlocal products
             products += 1
             step = scaled * scale
-            return precondition(point.derivative(step), target.measure(step), target) / scale
+            return precondition(point.derivative(self._own(step)), target.measure(step), target) / scale
 
         operator = LinearOperator((len(scale), len(scale)), apply, dtype=float)
         step, _ = gmres(operator, right, rtol=accuracy, restart=_MAX_KRYLOV, maxiter=1)

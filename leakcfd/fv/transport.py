@@ -15,6 +15,7 @@ from leakcfd.arrays import Bools, Floats
 from leakcfd.errors import ConvergenceError
 from leakcfd.fv.advection import upwind
 from leakcfd.fv.linear import LinearSolver, direct
+from leakcfd.fv.share import Share, share_of
 from leakcfd.fv.volumes import Volumes
 
 _ROUND_OFF = 1e-11
@@ -78,30 +79,28 @@ class AdvectionDiffusion:
         # The flow's last trace of divergence would pass for a source; it shows in the balance instead.
         self.loss = diags_array(sum(self.rates.values(), -(volumes.divergence @ flux)))
 
-    def matrix(self, monotone: Bools | None = None) -> csr_array:
+    def matrix(self, monotone: Bools | None = None, share: Share | None = None) -> csr_array:
         """Net loss from each volume. No row marked ``monotone`` can hold an extreme value."""
-        volumes = self.volumes
-        central = np.zeros(volumes.face_count, dtype=bool)
-        if monotone is not None:
-            central = monotone[volumes.tail] | monotone[volumes.head]
+        share = share or Share(self.volumes, direct)
+        volumes = share.volumes
+        marked = np.zeros(volumes.count, dtype=bool) if monotone is None else monotone[share.nodes]
+        central = marked[volumes.tail] | marked[volumes.head]
         central[volumes.outer] = True
-        matrix = csr_array(advection_diffusion(volumes, self.flux, self.diffusivity, central) + self.loss)
-        return matrix if monotone is None else _made_monotone(matrix, monotone)
+        matrix = advection_diffusion(volumes, self.flux[share.faces], self.diffusivity, central)
+        matrix = csr_array(matrix + diags_array(self.loss.diagonal()[share.nodes]))
+        return _made_monotone(matrix, marked) if marked.any() else matrix
 
     def solve(self, solver: LinearSolver = direct, monotone: Bools | None = None) -> Transport:
         """The linear scheme. Its error is smooth in the cell size, as extrapolation requires."""
-        matrix = self.matrix(monotone)
-        inverse = solver(matrix)
-        concentration = inverse(self.supply)
-        return self.fate(concentration + inverse(self._residual(matrix, concentration)))
-
-    def _residual(self, matrix: csr_array, concentration: Floats) -> Floats:
-        """Summed over differences. In a hairline, round-off in the diagonal alone outweighs the inflow's."""
+        share = share_of(self.volumes, solver)
+        matrix = self.matrix(monotone, share)
+        inverse = share.solver(matrix)
+        concentration = inverse(self.supply[share.nodes])
+        # One step of refinement, with the residual summed over differences: in a hairline, round-off in
+        # the diagonal alone would outweigh the inflow.
         row_sums = self.volumes.divergence @ self.flux + self.loss.diagonal()
-        rises = concentration[matrix.indices] - np.repeat(concentration, np.diff(matrix.indptr))
-        return (
-            self.supply - row_sums * concentration - np.add.reduceat(matrix.data * rises, matrix.indptr[:-1])
-        )
+        residual = (self.supply - row_sums * concentration)[share.nodes]
+        return self.fate(concentration + inverse(residual - _times_rises(matrix, concentration[share.nodes])))
 
     def bounded(self, solver: LinearSolver = direct, linear: Transport | None = None) -> Transport:
         """A solution within [0, 1] at any Péclet number: the linear one, if that already is."""
@@ -123,6 +122,12 @@ class AdvectionDiffusion:
         if not result.balance_error < _WORST_BALANCE:
             raise ConvergenceError(f"the pollutant balance is out by {result.balance_error:.1e}")
         return result
+
+
+def _times_rises(matrix: csr_array, values: Floats) -> Floats:
+    """Σ aᵢⱼ (xⱼ − xᵢ) for each row."""
+    rises = values[matrix.indices] - np.repeat(values, np.diff(matrix.indptr))
+    return np.add.reduceat(matrix.data * rises, matrix.indptr[:-1])
 
 
 def _near_broken_bounds(concentration: Floats) -> Bools:
