@@ -1,7 +1,7 @@
 """One case to one solution."""
 
 from leakcfd.case.schema import Case
-from leakcfd.errors import ConvergenceError, InputError
+from leakcfd.errors import InputError
 from leakcfd.leak.gas import solve_gas
 from leakcfd.leak.passage import Workspace, build_domain
 from leakcfd.leak.refine import Progress
@@ -15,15 +15,7 @@ def solve(
     case: Case, progress: Progress | None = None, *, workspace: Workspace | None = None, fields: bool = True
 ) -> Solution:
     """Refine to the case's tolerance. Without ``fields``, only the numbers are returned, a little sooner."""
-    try:
-        return _dispatch(case, workspace or Workspace(), progress, fields)
-    except ConvergenceError as error:
-        raise ConvergenceError(
-            f"{error} The real flow may be unsteady: try a lower pressure drop or flow."
-        ) from None
-
-
-def _dispatch(case: Case, workspace: Workspace, progress: Progress | None, fields: bool) -> Solution:
+    workspace = workspace or Workspace()
     gas = case.resolved_gas()
     if gas is None:
         raise InputError("pollutant.particle_diameter: particles are not available in this version.")
