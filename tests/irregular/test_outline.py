@@ -67,7 +67,7 @@ def test_the_mesh_is_two_cells_across_a_throat(tmp_path):
     base = domain.family.base
     at_tip = np.linalg.norm(base.points[base.sides[:, 0]] / MM - (10, 0.98), axis=1) < 1e-6
     assert base.edge_lengths(base.sides[at_tip]).max() < 0.02 * MM
-    assert base.cell_count < 600
+    assert base.cell_count < 1000
 
 
 def test_a_round_island_stays_round(tmp_path):

@@ -162,6 +162,12 @@ def test_a_repeated_x_is_a_step_with_a_graded_corner(tmp_path):
 
 
 @needs_gmsh
+def test_the_throat_between_two_steps_is_the_minimum_aperture(tmp_path):
+    domain = domain_of(profile(tmp_path, rows=[(0, 0, 1), (8, 0, 1), (8, 0.8, 1.8), (20, 0.8, 1.8)]))
+    assert domain.measures["minimum_aperture"] == pytest.approx(0.2 * MM)
+
+
+@needs_gmsh
 @pytest.mark.parametrize("seed", range(6))
 def test_zigzags_never_tangle(tmp_path, seed):
     random = np.random.default_rng(seed)
@@ -194,6 +200,8 @@ def test_closed_walls_are_refused_with_the_position(tmp_path, upper, x, words):
         ({"rows": [(0, 1, 1), (9, 1, 1)]}, "touch at x = 0"),
         ({"header": "x,y", "rows": [(0, 0), (9, 0)]}, "geometry.height"),
         ({"header": "x,y,z", "height": MM, "rows": [(0, 1, 2), (9, 2, 1)]}, "could each be y"),
+        ({"rows": [(0, 0, 1), (8, 0, 1), (8, 2, 3), (20, 2, 3)]}, "cross at x = 8 mm"),
+        ({"smooth": 0.5}, "more than the crack's length"),
         ({"height": MM}, "has both walls"),
         ({"units": None}, "names no unit"),
         ({"units": "kg"}, "not a unit of length"),

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
 from leakcfd.arrays import Floats
+from leakcfd.errors import InputError
 from leakcfd.geometry.irregular.polyline import Polyline, mm
 
 SIGMA_PER_CUTOFF = np.sqrt(np.log(2) / 2) / np.pi
@@ -39,6 +40,14 @@ def smooth_curve(points: Floats, cutoff: float, closed: bool) -> Floats:
     even[[0, -1]] = points[[0, -1]]
     smoothed = blur(even[:-1] if closed else even, sigma, closed)
     return np.vstack([smoothed, smoothed[:1]]) if closed else smoothed
+
+
+def require_sensible_cutoff(cutoff: float | None, length: float) -> None:
+    if cutoff and cutoff > length:
+        raise InputError(
+            f"geometry.smooth is {mm(cutoff)}, more than the crack's length of {mm(length)}. Give the "
+            "wavelength below which detail should go; a bare number is in metres."
+        )
 
 
 def trial_cutoffs(spacing: float, longest: float) -> Iterator[float]:

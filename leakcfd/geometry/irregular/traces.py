@@ -11,7 +11,12 @@ from leakcfd.errors import InputError
 from leakcfd.geometry.errors import ClosedCrackError
 from leakcfd.geometry.irregular.polyline import Polyline, mm
 from leakcfd.geometry.irregular.shape import Measures
-from leakcfd.geometry.irregular.smoothing import smooth_trace, smoothing_note, trial_cutoffs
+from leakcfd.geometry.irregular.smoothing import (
+    require_sensible_cutoff,
+    smooth_trace,
+    smoothing_note,
+    trial_cutoffs,
+)
 from leakcfd.geometry.irregular.stations import edges_for_detail, merged
 from leakcfd.mesh.boundary import arc_lengths
 
@@ -63,19 +68,24 @@ class Traces:
         """Positive even if the walls cross or coincide."""
         return float(max(np.abs(self.aperture(self.x)).mean(), 1e-9 * np.ptp(self.x)))
 
+    @cached_property
+    def _clearance(self) -> Floats:
+        """The aperture at each x or, where the walls step, what is left between the steps."""
+        sides = self.x + np.array([[-2], [0], [2]]) * STEP_WIDTH * np.ptp(self.x)
+        return self.upper.at(sides)[..., 1].min(axis=0) - self.lower.at(sides)[..., 1].max(axis=0)
+
     def require_open(self, mend: str) -> None:
-        gap = self.aperture(self.x)
+        gap = self._clearance
         closed = gap <= TOUCHING * self.typical_aperture
         if not closed.any():
             return
         first = int(closed.argmax())
-        x = (
-            self.x[first]
-            if first == 0
-            else np.interp(0, -gap[first - 1 : first + 1], self.x[first - 1 :][:2])
-        )
+        x = self.x[first]
+        if first > 0 and self.aperture(x) < 0:
+            span = self.x[first - 1 : first + 1]
+            x = np.interp(0, -self.aperture(span), span)
         where = f"touch at x = {mm(x)}"
-        if gap.min() < 0:
+        if gap.min() < -TOUCHING * self.typical_aperture:
             where = f"cross at x = {mm(x)} and overlap by {mm(-gap.min())} at x = {mm(self.x[gap.argmin()])}"
         position = float(x), float(np.interp(x, self.lower.x, self.lower.y))
         raise ClosedCrackError(f"the crack is closed: its walls {where}. {mend}", position)
@@ -88,7 +98,7 @@ class Traces:
         return Measures(
             length=length,
             mean_aperture=float(np.sum(run * (a + b) / 2) / length),
-            minimum_aperture=float(gap.min()),
+            minimum_aperture=float(self._clearance.min()),
             cubic_law_aperture=float(np.cbrt(length / resistance)),
             tortuosity=float(arc_lengths(centre)[-1] / arc_lengths(centre[[0, -1]])[-1]),
             wetted_area_ratio=(self.lower.length + self.upper.length) / (2 * length),
@@ -118,6 +128,7 @@ def detrended(walls: Sequence[Polyline]) -> tuple[list[Polyline], str]:
 def smoothed(walls: Sequence[Polyline], cutoff: float | None, gap: float) -> tuple[list[Polyline], list[str]]:
     """Filter at ``cutoff``; with none given, only if and as little as a mesh needs it."""
     span = float(np.ptp(walls[0].x))
+    require_sensible_cutoff(cutoff, span)
     allowed = np.clip(3 * span / gap, 500, 2000)
     result, used = list(walls), cutoff
     if cutoff:

@@ -15,12 +15,20 @@ from leakcfd.geometry.irregular.outline import Loop, Outline, crossing_segments,
 from leakcfd.geometry.irregular.passages import Passages
 from leakcfd.geometry.irregular.polyline import curves_along, mm, norm
 from leakcfd.geometry.irregular.shape import INLET, OUTLET, Section, irregular_domain, named_edges
-from leakcfd.geometry.irregular.smoothing import smooth_curve, smoothing_note, trial_cutoffs
+from leakcfd.geometry.irregular.smoothing import (
+    require_sensible_cutoff,
+    smooth_curve,
+    smoothing_note,
+    trial_cutoffs,
+)
 from leakcfd.mesh.family import MeshFamily
 from leakcfd.mesh.mesh import Mesh
 
 EDGE_PER_WIDTH = 0.6
 """Two rows of equilateral triangles span a passage."""
+EDGES_PER_OPENING = 4
+WALL_GROWTH = 0.12
+"""Of edge length with distance along a wall. It is slow because a throat's jet carries far."""
 MAX_EDGES = 60_000
 MAX_ROUNDS = 8
 
@@ -36,6 +44,7 @@ def outline_domain(
 ) -> Domain:
     """``smooth`` is a cut-off wavelength; with none, walls are smoothed only if a mesh needs it."""
     load_gmsh()
+    require_sensible_cutoff(smooth, outline.wetted_length / 2)
     smoothed, cutoff = (_filtered(outline, smooth), smooth) if smooth else (outline, smooth)
     if smooth:
         smoothed.require_open("They were apart before smoothing: lower geometry.smooth.")
@@ -98,9 +107,11 @@ def _stations(loop: Loop, grid: Floats, widths: Floats, faceted: bool) -> Floats
         breaks.append(np.array([start]))
         if name in (INLET, OUTLET):
             within = (grid >= start) & (grid <= end)
-            size[within] = np.minimum(size[within], (end - start) / 2)
+            size[within] = np.minimum(size[within], (end - start) / EDGES_PER_OPENING)
+    corners = np.searchsorted(grid, line.arc[:-1][loop.turns < -place.CORNER]).clip(max=len(grid) - 1)
+    size[corners] /= 2
     size[[0, -1]] = size[[0, -1]].min()
-    size = place.graded(size, grid, growth=0.3)
+    size = place.graded(size, grid, growth=WALL_GROWTH)
     if faceted:
         breaks.append(place.facet_ends(line, grid, size))
     return place.fit_to_shape([line], place.spread(place.merged(breaks), grid, size))
