@@ -79,12 +79,13 @@ def _headline(result: BuildingResult) -> Section:
     bands = result.uncertainty.zones[name] if result.uncertainty else {}
 
     def tile(label: str, key: str, after: str = "") -> tuple[str, str, str]:
-        band = (
-            f", 90 % band {tables.number(bands[key].p05)} to {tables.number(bands[key].p95)}"
-            if key in bands
-            else ""
+        band = bands.get(key)
+        small = f"90 %: {tables.number(band.p05)} to {tables.number(band.p95)}" if band else ""
+        return (
+            f"{label}, {name}" if len(result.zones) > 1 else label,
+            f"{tables.number(zone[key])} {after}",
+            small,
         )
-        return label, f"{tables.number(zone[key])} {after}".strip(), name + band
 
     headline = [
         tile("Mean", f"mean_{suffix}", unit),

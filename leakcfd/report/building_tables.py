@@ -5,6 +5,9 @@ from typing import NamedTuple
 
 from leakcfd.building.results import BuildingResult, Figures
 
+Quantities = dict[str, tuple[str, Callable[[float | None], str]]]
+"""By result key: a label, and how to write the value."""
+
 
 class TextTable(NamedTuple):
     header: Sequence[str]

@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 
 import leakcfd
+from leakcfd.building.leak_laws import LawStore
 from leakcfd.building.run import run_building
+from leakcfd.building.schema.building import load_building
 from leakcfd.case.schema import load_case
 from leakcfd.errors import ConvergenceError, InputError
 from leakcfd.study.calibrate import CACHE_VARIABLE, cached_leak_model
@@ -60,6 +62,17 @@ def test_air_drawn_through_a_buffer_zone_loses_ozone_there():
     assert (zones.house.air_changes_per_hour, zones.house.outdoor_air_changes_per_hour) == pytest.approx(
         (1, 0)
     )
+
+
+@pytest.mark.parametrize(("outdoors", "path"), [("0 degC", "low"), ("35 degC", "high")])
+def test_air_enters_low_in_winter_and_high_in_summer(outdoors, path):
+    leaks = [
+        {"name": name, "face": "north", "level": level, "leakage_area": 0.01}
+        for name, level in (("low", 0), ("high", 2))
+    ]
+    assert list(
+        run_building(house(leaks=leaks, weather={"temperature": outdoors})).zones.house.entry_by_path
+    ) == [path]
 
 
 def test_turning_the_building_with_the_wind_changes_nothing():
@@ -122,17 +135,13 @@ def test_a_crack_carries_the_buildings_particles():
 
 @pytest.mark.parametrize(("model", "tolerance"), [("correlation", 1e-3), ("cfd", 0.01)])
 def test_sampled_reactivity_matches_a_crack_with_that_gamma(model_file, model, tolerance):
-    from leakcfd.building.leak_laws import LawStore
-    from leakcfd.building.schema.building import load_building
-
     building = load_building(exhausted({"case": QUICK, "width": 1}))
     law = LawStore(building.species, lambda _: None).law(building.leaks[0], model)
-    tripled = leakcfd.run({**QUICK, "walls": {"all": {"gamma": 3e-4}}})
-    if model == "correlation":
-        other = exhausted({"case": {**QUICK, "walls": {"all": {"gamma": 3e-4}}}, "width": 1})
-        expected = run_building(other).leaks.crack.penetration_at_4_pa
+    tripled = {**QUICK, "walls": {"all": {"gamma": 3e-4}}}
+    if model == "cfd":
+        expected = leakcfd.run(tripled).penetration
     else:
-        expected = tripled.penetration
+        expected = run_building(exhausted({"case": tripled, "width": 1})).leaks.crack.penetration_at_4_pa
     assert law.penetration(np.array([4.0]), 3.0)[0] == pytest.approx(expected, abs=tolerance)
 
 
