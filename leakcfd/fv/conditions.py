@@ -54,7 +54,7 @@ def through_flow(
 
     held = np.zeros((volumes.count, 3, 3))
     nodes = volumes.tail[entering]
-    if inflow == "static pressure":
+    if by_pressure:
         held[nodes, :2, :2] = np.eye(2) - _projection(normal[nodes])
     on_mirror = volumes.tail[mirrored]
     held[on_mirror, :2, :2] = _projection(_unit(_node_sum(volumes, mirrored))[on_mirror])

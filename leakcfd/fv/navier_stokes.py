@@ -113,24 +113,22 @@ class Linearisation:
     """The equations at one state: their residual, exact derivative, and a sparser likeness of that."""
 
     def __init__(self, equations: NavierStokes, state: Floats, inertia: float) -> None:
-        self.equations, self.state, self.inertia = equations, state, inertia
+        self.equations, self.state = equations, state
         nodal, velocity, wiggle = equations.on_faces(state)
         crossing_squared = (inertia * equations.crossing) ** 2
         self.mobility = 1 / np.sqrt(equations.damping**2 + crossing_squared * _dot(velocity, velocity))
-        plain_flux = _dot(velocity, equations.flux_normal)
-        self.flux = plain_flux - self.mobility * wiggle
+        self.flux = _dot(velocity, equations.flux_normal) - self.mobility * wiggle
         slowing = self.mobility * self.mobility**2 * crossing_squared * wiggle
         self.flux_by_velocity = equations.flux_normal + slowing * velocity
 
         self.upwind = upwind(equations.volumes, self.flux)
-        carried = inertia * self._carried(nodal)
-        # Air that enters from rest has turned ½u² of its pressure into speed.
-        entering = np.minimum(plain_flux, 0) * equations.conditions.accelerating
-        suction = -inertia * entering / equations.volumes.face_lengths**2 * equations.normal
-        self.momentum, self.momentum_by_flux = self.flux * (carried + suction / 2), carried + suction
+        # Air that enters from rest has turned ½u² of its pressure into speed, which halves what it brings.
+        self.advected = inertia * np.where(equations.conditions.accelerating & (self.flux < 0), 0.5, 1.0)
+        self.carried = self._carried(nodal)
+        self.momentum = self.flux * self.carried
 
     def _carried(self, nodal_velocity: Floats) -> Floats:
-        return np.array([self.upwind(part) for part in nodal_velocity])
+        return self.advected * np.array([self.upwind(part) for part in nodal_velocity])
 
     @cached_property
     def residual(self) -> Floats:
@@ -146,7 +144,7 @@ class Linearisation:
         """The Jacobian times a step."""
         nodal, velocity, wiggle = self.equations.on_faces(step)
         flux = _dot(velocity, self.flux_by_velocity) - self.mobility * wiggle
-        momentum = flux * self.momentum_by_flux + self.inertia * self.flux * self._carried(nodal)
+        momentum = flux * self.carried + self.flux * self._carried(nodal)
         return self.equations.balance(momentum, flux, step)
 
     def compact_flux(self) -> csr_array:
@@ -167,8 +165,8 @@ class Linearisation:
         """
         equations, divergence = self.equations, self.equations.volumes.divergence
         flux = self.compact_flux() if compact_flux is None else compact_flux
-        advection = divergence @ diags_array(self.inertia * self.flux) @ self.upwind.ends
-        carried = np.column_stack([*self.momentum_by_flux, np.ones(len(self.flux))])
+        advection = divergence @ diags_array(self.advected * self.flux) @ self.upwind.ends
+        carried = np.column_stack([*self.carried, np.ones(len(self.flux))])
         by_flux = fixed_width(carried.reshape(-1, 1), np.repeat(np.arange(len(carried)), 3), len(carried))
         outflow = kron(divergence, eye_array(3), format="csr") @ by_flux @ flux
         outflow += _placed(advection, 0, 0) + _placed(advection, 1, 1)

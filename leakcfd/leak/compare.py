@@ -108,8 +108,10 @@ def gas_comparisons(
 def shape_objections(domain: Domain) -> list[str]:
     measures = domain.measures
     pinch = measures.get("minimum_aperture", 1.0) / measures.get("mean_aperture", 1.0)
-    smooth = pinch > 0.95 and measures.get("wetted_area_ratio", 1.0) < 1.02
-    return [] if smooth else ["the walls are not smooth and parallel"]
+    smooth = (
+        pinch > 0.95 and max(measures.get(key, 1.0) for key in ("wetted_area_ratio", "tortuosity")) < 1.02
+    )
+    return [] if smooth else ["the walls are not flat and parallel"]
 
 
 def _two_faces(domain: Domain, uptake_velocities: Mapping[str, float]) -> tuple[float, float]:
