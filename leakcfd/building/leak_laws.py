@@ -137,6 +137,11 @@ def _identity(table: dict[str, object]) -> str:
 def _from_papers(case: Case) -> LeakLaw:
     from leakcfd.study.constants import nominal_formulas
 
+    if case.geometry.kind in ("fibres", "cavity"):
+        raise InputError(
+            f'the crack correlations say nothing of a case of kind "{case.geometry.kind}". '
+            "Give the leak a leakage_area and an insulation table instead."
+        )
     domain = case.geometry.domain()
     formulas, cautions = nominal_formulas(case, domain), case.cautions()
     if domain.slit is None:

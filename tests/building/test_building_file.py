@@ -55,6 +55,7 @@ WINDOW = {"face": "north", "width": 1, "height": 1}
         (exhausted({"width": 1, "case": "nowhere.toml"}), "leaks.0.case: there is no file"),
         (exhausted({"width": 1, "case": CRACK | {"pollutant": {"gas": "SO2"}}}), "its case is for SO2"),
         (exhausted({"leakage_area": 1, "face": None}), "give the face"),
+        (exhausted({"width": 1, "case": str(CASES / "blanket.toml")}), "an insulation table instead"),
         (CRACK, "Solve it with `leakcfd run`"),
     ],
 )
