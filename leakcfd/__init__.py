@@ -3,6 +3,7 @@
 What ``__all__`` names is public. Everything else may change between versions.
 """
 
+from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from leakcfd.errors import ConvergenceError, InputError, LeakError
@@ -10,17 +11,38 @@ from leakcfd.version import __version__
 
 if TYPE_CHECKING:
     from leakcfd.api import Result, load, run
+    from leakcfd.building.run import run_building
+    from leakcfd.studies import calibrate, ensemble, fit, sweep
+    from leakcfd.study.leak_model import load_leak_model
 
-__all__ = ["ConvergenceError", "InputError", "LeakError", "Result", "__version__", "load", "run"]
+__all__ = [
+    "ConvergenceError",
+    "InputError",
+    "LeakError",
+    "Result",
+    "__version__",
+    "calibrate",
+    "ensemble",
+    "fit",
+    "load",
+    "load_leak_model",
+    "run",
+    "run_building",
+    "sweep",
+]
+_HOMES = {
+    **dict.fromkeys(("Result", "load", "run"), "api"),
+    **dict.fromkeys(("calibrate", "ensemble", "fit", "sweep"), "studies"),
+    "load_leak_model": "study.leak_model",
+    "run_building": "building.run",
+}
 
 
 def __getattr__(name: str) -> Any:
     """Import the solver on first use, so that the command starts at once."""
-    if name not in __all__:
+    if name not in _HOMES:
         raise AttributeError(f"module 'leakcfd' has no attribute '{name}'")
-    from leakcfd import api
-
-    return getattr(api, name)
+    return getattr(import_module(f"leakcfd.{_HOMES[name]}"), name)
 
 
 def __dir__() -> list[str]:

@@ -29,6 +29,7 @@ from leakcfd.study.ensemble import plan_ensemble, summarise
 from leakcfd.study.fit import Fit
 from leakcfd.study.leak_model import LeakModel
 from leakcfd.study.points import Record, Template
+from leakcfd.study.ranks import led_by_first_rank
 from leakcfd.study.sweep import Sweep
 from leakcfd.study.verdict import fit_document
 
@@ -122,6 +123,7 @@ class SweepResult(Sequence[Document]):
         return Path(folder)
 
 
+@led_by_first_rank
 def sweep(
     case: Source,
     overrides: Overrides = None,
@@ -143,6 +145,7 @@ def sweep(
     return result
 
 
+@led_by_first_rank
 def ensemble(
     case: Source,
     overrides: Overrides = None,
@@ -164,6 +167,7 @@ def ensemble(
     return result
 
 
+@led_by_first_rank
 def calibrate(
     case: Source,
     overrides: Overrides = None,
@@ -178,6 +182,7 @@ def calibrate(
     return model
 
 
+@led_by_first_rank
 def fit(
     case: Source,
     data: Place,
@@ -254,4 +259,4 @@ def _frame(records: Sequence[Record]) -> pandas.DataFrame:
 
 def _warn_unless(converged: bool, message: str) -> None:
     if not converged:
-        warnings.warn(message, RuntimeWarning, stacklevel=3)
+        warnings.warn(message, RuntimeWarning, stacklevel=4)

@@ -64,6 +64,7 @@ def chart(document: Record) -> Figure:
 def _measurements(box: Axes, rows: list[Record]) -> None:
     """Against the one condition that varies, or else against the table's lines."""
     varied = [key for key in rows[0]["point"] if len({row["point"][key] for row in rows}) > 1]
+    varied = [key for key in varied if key != "flow.reverse"]
     has_abscissa = len(varied) == 1 and isinstance(rows[0]["point"][varied[0]], float)
     x = np.array([row["point"][varied[0]] if has_abscissa else row["line"] for row in rows], dtype=float)
     size, unit = key_unit(varied[0], x.max()) if has_abscissa else (1.0, "")
@@ -97,7 +98,7 @@ def _profile(box: Axes, document: Record) -> None:
         box.locator_params(axis="x", nbins=5)
         box.ticklabel_format(axis="x", scilimits=(-3, 4))
     box.set(title="Misfit, χ²", xlabel=page.plain(with_unit(document["parameter"], unit)), ylim=(0, None))
-    box.legend()
+    box.legend(frameon=True, edgecolor="none", framealpha=0.9)
 
 
 def files(document: Record) -> dict[str, bytes | str]:

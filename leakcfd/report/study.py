@@ -55,6 +55,7 @@ def panels(across: int, height: float = 3.4, rows: int = 1, right: float = 0.98)
     for axes in grid.flat:
         axes.grid(True)
         axes.set_axisbelow(True)
+        axes.yaxis.set_major_formatter("{x:.6g}")  # a common factor would sit on the title
     return chart, list(grid.flat)
 
 

@@ -101,7 +101,7 @@ def summary(sweep: Sweep) -> str:
 
 def as_json(records: Sequence[Record]) -> str:
     """A point to a line. Indenting a long sweep would take longer than solving it."""
-    return "[\n" + ",\n".join(json.dumps(record, default=str, allow_nan=False) for record in records) + "\n]"
+    return "[\n" + ",\n".join(json.dumps(record, allow_nan=False) for record in records) + "\n]"
 
 
 def files(sweep: Sweep) -> dict[str, bytes | str]:

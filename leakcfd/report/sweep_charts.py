@@ -42,6 +42,8 @@ def sweep_charts(sweep: Sweep) -> list[tuple[Figure, str]]:
 
 def _lines(sweep: Sweep, place: int) -> tuple[Figure, str]:
     axis, keys = sweep.axes[place], answered_keys(sweep.records)
+    if axis.key.startswith(("walls", "pollutant")):  # which leave the flow as it is
+        keys = keys[:1]
     others = [other for other in sweep.axes if other is not axis]
     varied = [other for other in others if len(other.values) > 1]
     labels = [", ".join(_shown(other, point[other.key]) for other in varied) for point in grid(others, True)]

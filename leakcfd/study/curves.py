@@ -23,8 +23,9 @@ class Curves:
         self.conductance = flow[0] / pressure[0]
         self._log_flow = monotone_spline(np.log(pressure), np.log(flow), first_slope=1.0)
         exponent = float(self._log_flow(np.log(self._high), 1))
-        self._inertial_share = 1 / min(max(exponent, 0.5), 1) - 1
-        self._log_odds = monotone_spline(np.log(flow), log_odds(np.array(penetration)))
+        usual = min(max(exponent, 0.5), 1)  # a diffuser's pressure recovery can take it past 1 for a while
+        self._inertial_share, self._excess_exponent = 1 / usual - 1, exponent - usual
+        self._log_odds = monotone_spline(np.log(flow), _log_odds(np.array(penetration)))
         self._odds_slope = float(self._log_odds(np.log(self._high_flow), 1))
 
     def flow(self, drop: Floats) -> Floats:
@@ -32,6 +33,7 @@ class Curves:
         within = np.exp(self._log_flow(np.log(np.clip(drop, self._low, self._high))))
         ratio, inertial = np.maximum(drop / self._high, 1), self._inertial_share
         beyond = 2 * ratio / (1 - inertial + np.sqrt((1 - inertial) ** 2 + 4 * inertial * ratio))
+        beyond *= np.exp(self._excess_exponent * (1 - 1 / ratio))
         return within * beyond * np.minimum(drop / self._low, 1)
 
     def penetration(self, drop: Floats) -> Floats:
@@ -43,16 +45,16 @@ class Curves:
         """
         flow = self.flow(drop)
         odds = self._log_odds(np.log(np.clip(flow, self._low_flow, self._high_flow)))
-        tabled = fraction_of(odds + self._odds_slope * np.log(np.maximum(flow / self._high_flow, 1)))
+        tabled = _fraction(odds + self._odds_slope * np.log(np.maximum(flow / self._high_flow, 1)))
         lost, passed = 1 - self._low_penetration, self._low_penetration * flow / self._low_flow
         return np.where(flow < self._low_flow, 1 - quotient(lost, lost + passed), tabled)
 
 
-def log_odds(fraction: Floats) -> Floats:
+def _log_odds(fraction: Floats) -> Floats:
     return np.log((fraction + _MARGIN) / (1 - fraction + _MARGIN))
 
 
-def fraction_of(odds: Floats) -> Floats:
+def _fraction(odds: Floats) -> Floats:
     return np.clip(0.5 + (0.5 + _MARGIN) * np.tanh(odds / 2), 0, 1)
 
 

@@ -162,7 +162,8 @@ class Fit:
             return outward
         ends = [(end, _NEAR_END) for end in (inference.low, inference.high) if end is not None]
         wanted: list[float] = []
-        for node, share in [(inference.best, _NEAR_BEST)] * (len(ends) == 2) + ends:
+        best = [] if self.profile.is_flat_near(inference.best) else [(inference.best, _NEAR_BEST)]
+        for node, share in best + ends:
             if _distance(node, [*self.nodes, *self.failures, *wanted]) > share * step:
                 wanted.append(node)
         return wanted

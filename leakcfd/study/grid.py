@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import os
 import re
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
@@ -56,7 +57,7 @@ class Axis:
     @cached_property
     def values(self) -> list[Any]:
         """In SI."""
-        return [_in_si(value) for value in self.written]
+        return [_in_si(self.key, value) for value in self.written]
 
     @property
     def is_numeric(self) -> bool:
@@ -105,11 +106,13 @@ def si_unit(value: Any) -> str | None:
     return None
 
 
-def _in_si(value: Any) -> Any:
-    if isinstance(value, list | tuple):
-        return [_in_si(item) for item in value]
+def _in_si(key: str, value: Any) -> Any:
+    if key.endswith(("file", "title")):  # "1.csv" would be a centisievert
+        return value
+    if isinstance(value, list):
+        return [_in_si(key, item) for item in value]
     if isinstance(value, Mapping):
-        return {key: _in_si(item) for key, item in value.items()}
+        return {name: _in_si(name, item) for name, item in value.items()}
     if (unit := si_unit(value)) is not None:
         with suppress(InputError):
             return units.to_si(value, unit)
@@ -129,14 +132,17 @@ def _entries(table: Any) -> dict[KeyPath, Any]:
 
 
 def _leaves(path: KeyPath, value: Any) -> Iterator[tuple[KeyPath, Any]]:
-    """A dotted key without quotes arrives as nested tables. So does a range, whose entries are no lists."""
-    is_table = isinstance(value, Mapping)
-    if not is_table or {"from", "to"} & set(value) or not any(map(_is_container, value.values())):
+    """A dotted key without quotes arrives as nested tables. So does a range."""
+    if not isinstance(value, Mapping) or {"from", "to"} & set(value) or _is_misspelt_range(value):
         yield path, value
         return
     for key, item in value.items():
         is_wall_name = path == ("walls",) and isinstance(item, Mapping) and "from" not in item
         yield from _leaves(path + ((key,) if is_wall_name else split_key(key)), item)
+
+
+def _is_misspelt_range(table: Mapping[str, Any]) -> bool:
+    return len(table) != 1 and not any(map(_is_container, table.values()))
 
 
 def _is_container(value: Any) -> bool:
@@ -147,11 +153,25 @@ def _axis(key: str, entry: Any) -> Axis:
     if not _is_container(entry) or not len(entry):
         raise InputError(f"sweep: {key} should be a list of values or a range, as in {_EXAMPLE}.")
     if not isinstance(entry, Mapping):
-        return Axis(key, [value.tolist() if hasattr(value, "tolist") else value for value in entry])
+        return Axis(key, [_plain(key, value) for value in entry])
     try:
         return Axis(key, load_document(Range, entry).values())
     except InputError as error:
         raise InputError(f"sweep: {key}: {error} Each key takes a list, or from, to and count.") from None
+
+
+def _plain(key: str, value: Any) -> Any:
+    """The value in JSON's own types, since it is reported with its point."""
+    value = value.tolist() if hasattr(value, "tolist") else value
+    if isinstance(value, Mapping):
+        return {name: _plain(key, item) for name, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(key, item) for item in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        raise InputError(f"sweep: {key}: {value} is not a finite number.")
+    if not isinstance(value, int | float | str | os.PathLike):
+        raise InputError(f"sweep: {key}: {value} is not a value that a case takes. Put text in quotes.")
+    return os.fspath(value) if isinstance(value, os.PathLike) else value
 
 
 def _dotted(path: KeyPath) -> str:

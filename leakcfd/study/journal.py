@@ -21,7 +21,7 @@ class Journal:
 
     def __init__(self, folder: Path, fingerprint: str) -> None:
         self.path = folder / _PATTERN.format(f"v{FORMAT}-{fingerprint}")
-        self._is_on_new_line = False
+        self._is_on_new_line, self._makes_folder = False, not folder.exists()
 
     def others(self) -> list[Path]:
         return sorted(set(self.path.parent.glob(_PATTERN.format("v*"))) - {self.path})
@@ -34,7 +34,7 @@ class Journal:
                     yield tuple(json.loads(entry))
 
     def add(self, index: int, record: Any) -> None:
-        entry = json.dumps([index, record], default=str).encode()
+        entry = json.dumps([index, record]).encode()
         try:
             if not self._is_on_new_line:
                 self.path.parent.mkdir(parents=True, exist_ok=True)
@@ -49,6 +49,9 @@ class Journal:
 
     def discard(self) -> None:
         self.path.unlink(missing_ok=True)
+        if self._makes_folder:
+            with suppress(OSError):  # which says that it holds results
+                self.path.parent.rmdir()
 
 
 def _checksum(entry: bytes) -> bytes:

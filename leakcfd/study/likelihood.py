@@ -9,14 +9,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from leakcfd.arrays import Bools, Floats
-from leakcfd.study.curves import fraction_of, log_odds, monotone_spline
+from leakcfd.study.curves import monotone_spline
 from leakcfd.study.measurements import Series
 
 CONFIDENCE = 0.95
 ASSUMED_ERROR = 0.02
 """Absolute on penetration and relative on flow. It sets the interval only for a lone measurement."""
-_SCAN = 2001
+_SCAN = 801
 _POOR_FIT = 0.01
+_NEAR_NONE, _NEAR_ALL = 1e-4, 1e-7
 
 Prediction = Mapping[str, Floats]
 """Result key → its value at each condition."""
@@ -56,18 +57,24 @@ class Profile:
         values, bars = by_row(""), by_row("_error")
         smooth = np.empty_like(values)
         smooth[:, self.is_flow] = np.log(values[:, self.is_flow])
-        smooth[:, ~self.is_flow] = log_odds(values[:, ~self.is_flow])
+        smooth[:, ~self.is_flow] = _straightened(values[:, ~self.is_flow])
         bars[:, self.is_flow] /= values[:, self.is_flow]
         self._model, self._bars = monotone_spline(self.nodes, smooth), monotone_spline(self.nodes, bars)
 
     def predicted(self, at: Floats) -> Floats:
         smooth = self._model(at)
-        return np.where(self.is_flow, smooth, fraction_of(smooth))
+        return np.where(self.is_flow, smooth, _penetration(smooth))
 
     def chi_square(self, at: Floats, bias: float = 0.0) -> Floats:
         """With the model moved by ``bias`` times its own error bars."""
         residuals = self.predicted(at) + bias * self._bars(at) - self.measured
         return np.sum((residuals / self.errors) ** 2, axis=-1)
+
+    def is_flat_near(self, at: float) -> bool:
+        """Whether the nodes on either side predict so nearly the same that one between would add nothing."""
+        place = int(np.clip(np.searchsorted(self.nodes, at), 1, len(self.nodes) - 1))
+        below, above = self.predicted(self.nodes[place - 1 : place + 1])
+        return bool(np.all(np.abs(above - below) < 0.1 * self.errors))
 
     def infer(self) -> Inference:
         """The likelihood-ratio interval, widened for a solver error that is the same way in every row."""
@@ -117,6 +124,15 @@ class Profile:
         low = trials[0] if first == 0 else brentq(excess, trials[first - 1], trials[first])
         high = trials[-1] if last == len(trials) - 1 else brentq(excess, trials[last], trials[last + 1])
         return float(low), float(high)
+
+
+def _straightened(penetration: Floats) -> Floats:
+    """ln(−ln P), kept finite at 0 and 1. For weak walls it is a straight line in ln γ."""
+    return np.log(_NEAR_ALL - np.log((penetration + _NEAR_NONE) / (1 + _NEAR_NONE)))
+
+
+def _penetration(straightened: Floats) -> Floats:
+    return np.clip((1 + _NEAR_NONE) * np.exp(_NEAR_ALL - np.exp(straightened)) - _NEAR_NONE, 0, 1)
 
 
 def _standard_errors(series: Series) -> Floats:

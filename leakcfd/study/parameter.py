@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from math import log
+from math import exp, log
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,7 @@ from leakcfd.case.schema import DRIVERS, Case
 from leakcfd.errors import InputError
 
 GAMMA_RANGE = (1e-10, 1.0)
-EVERY_WALL = "walls.all.gamma"
+EVERY_WALL, HEIGHT = "walls.all.gamma", "geometry.height"
 _WIDEST_FACTOR = 30
 """How far from the case's own value anything but γ is sought."""
 _FIRST_FACTOR = 1.3
@@ -27,7 +27,7 @@ class Parameter:
     def named(cls, name: str) -> "Parameter":
         if name.lower() in ("gamma", "γ"):
             return cls(EVERY_WALL, replaces_walls=True)
-        key = "geometry.height" if name.lower() == "height" else name
+        key = HEIGHT if name.lower() == "height" else name
         if len(parts := split_key(key)) < 2 or parts[0] in ("solver", "sweep") or parts[-1] in DRIVERS:
             raise InputError(
                 f"'{name}' cannot be fitted. Choose gamma, height or a key such as walls.upper.gamma."
@@ -41,6 +41,18 @@ class Parameter:
     @property
     def moves_flow(self) -> bool:
         return split_key(self.key)[0] in ("geometry", "air")
+
+    @property
+    def name(self) -> str:
+        return "γ" if self.replaces_walls else "the height" if self.key == HEIGHT else self.key
+
+    def shown(self, logarithm: float) -> str:
+        value = exp(logarithm)
+        return (
+            f"{value * 1e3:.4g} mm"
+            if self.key == HEIGHT
+            else format(value, ".2e" if self.is_gamma else ".4g")
+        )
 
     def settings(self, value: float) -> dict[str, Any]:
         return {"walls": {"all": {"gamma": value}}} if self.replaces_walls else {self.key: value}

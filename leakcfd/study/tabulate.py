@@ -19,7 +19,8 @@ SMALL_PENETRATION = 0.1
 LAMINAR_REYNOLDS = 1400
 """On the gap. A slit turns turbulent near here, so no table goes further."""
 
-_WIDEST_STEP, _NOISY_STEP, _FINEST_STEP = 10.0, 2.5, 1.02
+_WIDEST_STEP, _NOISY_STEP, _FINEST_STEP = 10.0, 2.5, 1.003
+_WORTHWHILE_STEP = 1.05
 _LOWEST_PRESSURE = 1e-7
 _LINEAR_FLOW = 0.01
 _NEGLIGIBLE_PENETRATION = 0.002
@@ -80,7 +81,7 @@ class _Ladder:
                 top.pressure_drop * (highest / top.pressure_drop) ** (1 / steps) if steps > 1 else highest
             )
             drop = self._laminar_up_to(wanted)
-            if drop > _FINEST_STEP * top.pressure_drop or drop == wanted:
+            if drop > _WORTHWHILE_STEP * top.pressure_drop or drop == wanted:
                 try:
                     self._add(drop)
                 except LeakError:

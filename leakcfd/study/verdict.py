@@ -12,6 +12,7 @@ from leakcfd.version import __version__
 
 FORMAT = 1
 _CURVE_POINTS = 120
+_SLIGHT_CHANGE = 0.15
 
 
 def fit_document(fit: Fit, inference: Inference) -> Record:
@@ -39,47 +40,39 @@ def fit_document(fit: Fit, inference: Inference) -> Record:
 
 
 def _statement(fit: Fit, inference: Inference) -> str:
-    is_gamma, sure = fit.parameter.is_gamma, f"{CONFIDENCE:.0%} confidence"
-    is_height = fit.parameter.key == "geometry.height"
-    name = "γ" if fit.parameter.replaces_walls else "the height" if is_height else fit.parameter.key
-
-    def shown(node: float) -> str:
-        return (
-            f"{exp(node) * 1e3:.4g} mm"
-            if is_height
-            else f"{exp(node):.2e}"
-            if is_gamma
-            else f"{exp(node):.4g}"
-        )
-
-    low, high = inference.low, inference.high
+    parameter, low, high = fit.parameter, inference.low, inference.high
+    name, shown, sure = parameter.name, parameter.shown, f"{CONFIDENCE:.0%} confidence"
     if low is not None and high is not None:
-        return (
-            f"The data give {name} = {shown(inference.best)}: from {shown(low)} to {shown(high)} with {sure}."
-        )
-    opening = f"The data cannot determine {name}"
-    if low is None and high is None:
-        span = f"{shown(min(fit.nodes))} to {shown(max(fit.nodes))}"
-        return f"{opening}: every value from {span} fits them about equally well."
-    bound, edge = (f"at least {shown(low)}", max(fit.nodes)) if low is not None else (None, min(fit.nodes))
-    bound = bound or f"at most {shown(high or 0.0)}"
-    if inference.is_poor and abs(inference.best - edge) < 1e-6:
+        span = f"{shown(low)} to {shown(high)}"
+        return f"The data give {name} = {shown(inference.best)}: from {span} with {sure}."
+    opening, lowest, highest = f"The data cannot determine {name}", min(fit.nodes), max(fit.nodes)
+    if low is not None:
+        bound, end, edge = f"at least {shown(low)}", low, highest
+    elif high is not None:
+        bound, end, edge = f"at most {shown(high)}", high, lowest
+    else:
+        return f"{opening}: every value from {shown(lowest)} to {shown(highest)} is allowed by them."
+    is_at_edge = np.allclose(*fit.profile.predicted(np.array([inference.best, edge])), rtol=0, atol=1e-3)
+    if inference.is_poor and is_at_edge:
         return (
             f"{opening}: no value explains them, not even {shown(edge)}. If the rest of the case is right it "
             f"is {bound}, but check the case and the table's units."
         )
-    if is_gamma and low is not None:
-        why = (
-            "Above that, penetration hardly depends on it: the leak is transport-limited, and uptake is set "
-            "by how fast the gas reaches the walls. Measure at a higher flow, or in a shorter crack."
+    return f"{opening}, only that it is {bound} ({sure}). {_reason(fit, end, edge)}"
+
+
+def _reason(fit: Fit, end: float, edge: float) -> str:
+    """Why nothing between the interval's one end and the edge of the search can be ruled out."""
+    if not fit.parameter.is_gamma:
+        return f"They allow every value from there to {fit.parameter.shown(edge)}, the last that was solved."
+    if np.ptp(fit.profile.predicted(np.array([end, edge])), axis=0).max() > _SLIGHT_CHANGE:
+        return "The measurements are too few or too scattered to say more."
+    if edge > end:
+        return (
+            "Above that, penetration hardly depends on it: the leak is transport-limited, or lets almost "
+            "nothing through. Measure at a higher flow, or in a shorter crack."
         )
-    elif is_gamma:
-        why = (
-            "Below that, the walls take too little to be seen. Measure at a lower flow, or in a longer crack."
-        )
-    else:
-        why = f"They allow every value from there to {shown(edge)}, the last that was solved."
-    return f"{opening}, only that it is {bound} ({sure}). {why}"
+    return "Below that, the walls take too little to be seen. Measure at a lower flow, or in a longer crack."
 
 
 def _warnings(fit: Fit, inference: Inference) -> list[str]:

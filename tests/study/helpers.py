@@ -1,0 +1,47 @@
+"""A slit with exact answers, and tasks that a spawned process can import."""
+
+import os
+import time
+import tomllib
+
+from leakcfd.correlations.graetz import graetz_penetration
+
+HEIGHT, LENGTH, VISCOSITY, DIFFUSIVITY, MEAN_SPEED = 1e-3, 0.1, 1.8e-5, 1.8e-5, 360.0
+SLIT_FILE = f"""
+geometry = {{ kind = "crack", height = {HEIGHT}, length = {LENGTH} }}
+flow = {{ pressure_drop = "10 Pa", entrance = "developed" }}
+air = {{ viscosity = {VISCOSITY} }}
+pollutant = {{ gas = "ozone", diffusivity = {DIFFUSIVITY}, mean_speed = {MEAN_SPEED} }}
+walls.all.gamma = 2e-5
+"""
+
+
+def slit(**tables):
+    return tomllib.loads(SLIT_FILE) | tables
+
+
+def poiseuille(drop, height=HEIGHT):
+    return height**3 * drop / (12 * VISCOSITY * LENGTH)
+
+
+def graetz(drop, gamma, height=HEIGHT):
+    """Exact but for diffusion along the slit, which is slight above about 5 Pa."""
+    biot = gamma * MEAN_SPEED / 4 * height / DIFFUSIVITY
+    return graetz_penetration(4 * DIFFUSIVITY * LENGTH / (height * poiseuille(drop, height)), biot, biot)
+
+
+class Witness:
+    """Answers with its process and how many tasks this copy has done."""
+
+    def __init__(self, fatal=(), raising=(), slow=()):
+        self.fatal, self.raising, self.slow, self.done = fatal, raising, slow, 0
+
+    def __call__(self, index, say):
+        if index in self.fatal:
+            os._exit(9)
+        if index in self.raising:
+            raise KeyError(index)
+        time.sleep(0.05 if index in self.slow else 0)
+        say(f"at {index}")
+        self.done += 1
+        return os.getpid(), self.done

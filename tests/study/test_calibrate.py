@@ -1,0 +1,140 @@
+import json
+import math
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import leakcfd
+from leakcfd.case.schema import load_case
+from leakcfd.correlations.flow import baker_velocity
+from leakcfd.study import calibrate
+from leakcfd.study.constants import fit_constants, nominal_formulas
+from leakcfd.study.leak_model import PressureTable
+from tests.study.helpers import HEIGHT, LENGTH, graetz, poiseuille, slit
+
+NOZZLE = slit(geometry={"kind": "rough", "height": "1.5 mm", "exit_height": "0.75 mm", "length": "3 cm"})
+
+
+@pytest.fixture(scope="module")
+def model():
+    return leakcfd.calibrate(slit())
+
+
+@pytest.fixture(scope="module")
+def nozzle():
+    return leakcfd.calibrate(NOZZLE, max_pressure="2 Pa")
+
+
+def test_a_slit_gives_poiseuille_and_graetz_both_ways(model):
+    drops = np.array([-33, 7, 13, 41])
+    assert model.flow(drops) == pytest.approx(poiseuille(drops), rel=0.005)
+    assert model.penetration(drops) == pytest.approx(graetz(abs(drops), 2e-5), rel=0.005)
+    assert (model.flow(0), model.penetration(0), model.converged) == (0, 0, True)
+    assert model.fitted.hydraulic_aperture == pytest.approx(HEIGHT, rel=0.002)
+    assert model.fitted.loss_coefficient == pytest.approx(0, abs=0.02)
+    assert model.fitted.power_law.exponent == pytest.approx(1, abs=0.002)
+    assert model.fitted.power_law.coefficient == pytest.approx(poiseuille(1), rel=0.005)
+    assert model.fitted.error_after.flow_rate.worst < 0.002
+    baker = HEIGHT * baker_velocity(50, HEIGHT, LENGTH, model.fitted.air)
+    assert model.fitted.error_before.flow_rate.worst == pytest.approx(1 - baker / poiseuille(50), abs=0.002)
+
+
+@pytest.mark.parametrize("drop", [1.7, 0.061, -0.33, -1.7])
+def test_each_direction_is_within_half_a_per_cent_of_a_direct_solve(nozzle, drop):
+    direct = leakcfd.run(NOZZLE, {"flow.pressure_drop": abs(drop), "flow.reverse": drop < 0})
+    assert nozzle.flow(drop) == pytest.approx(math.copysign(direct.flow_rate, drop), rel=0.005)
+    assert nozzle.penetration(drop) == pytest.approx(direct.penetration, rel=0.005, abs=0.0005)
+
+
+def test_flow_is_smooth_and_rising_through_zero_and_past_the_tables(nozzle):
+    assert -nozzle.flow(-2) > 1.03 * nozzle.flow(2)  # a diffuser recovers pressure
+    sizes = np.geomspace(1e-12, 1e4, 4000)
+    drops = np.concatenate([-sizes[::-1], [0], sizes])
+    slopes = np.diff(nozzle.flow(drops)) / np.diff(drops)
+    assert slopes.min() > 0
+    assert np.abs(np.diff(np.log(slopes))).max() < 0.02
+    assert slopes[3999] == pytest.approx(slopes[4000], rel=1e-9)
+
+
+def test_known_constants_are_recovered():
+    case = load_case(slit(), {"walls.all.gamma": 1e-3})
+    domain, drops = case.geometry.domain(), np.geomspace(0.01, 50, 40)
+    known = {"hydraulic_aperture": 0.8e-3, "loss_coefficient": 3.5, "sherwood_factor": 0.6}
+    table = PressureTable(
+        pressure_drop=drops.tolist(),
+        flow_rate=(0.8e-3 * baker_velocity(drops, 0.8e-3, LENGTH, case.resolved_air(), bends=2)).tolist(),
+        penetration=nominal_formulas(case, domain).model_copy(update=known).penetration(drops).tolist(),
+        flow_rate_error=[0] * 40,
+        penetration_error=[0] * 40,
+        interpolation_error=0,
+    )
+    fitted = fit_constants(case, domain, [table])
+    assert {key: getattr(fitted, key) for key in known} == pytest.approx(known, rel=0.01)
+
+
+def test_the_command_writes_a_model_that_loads(cli):
+    status, out, _ = cli("calibrate", "slit.toml", "--json", "--max-pressure", "8")
+    loaded = leakcfd.load_leak_model("slit-calibrate-results")
+    assert (status, loaded.to_dict(), loaded.highest_pressure) == (0, json.loads(out), 8)
+    assert loaded.fitted.flow(3) == pytest.approx(poiseuille(3), rel=0.005)
+    assert Path("slit-calibrate-results/report.html").exists()
+
+
+def test_a_model_is_for_one_particle_size():
+    with pytest.raises(leakcfd.InputError, match="one particle size"):
+        leakcfd.calibrate(slit(pollutant={"particle_diameter": [1e-6, 2e-6]}))
+
+
+@pytest.mark.parametrize(
+    ("damage", "message"),
+    [
+        (lambda d: d.update(format=2, inward=None), "format 2.*Upgrade"),
+        (lambda d: d.pop("format"), "format number"),
+        (lambda d: d.pop("kind"), "not a leak model"),
+        (lambda d: d.pop("outward"), "'outward' is missing"),
+        (lambda d: d["inward"]["penetration"].pop(), "one entry for each"),
+        (lambda d: d["inward"]["flow_rate"].reverse(), "should rise"),
+        (lambda d: d["inward"]["penetration"].__setitem__(0, math.nan), "inward.penetration.0"),
+        (lambda d: d["fitted"]["air"].update(viscosity=0), "air"),
+        (lambda d: d["fitted"].update(gas=None), "gas or a particle"),
+    ],
+)
+def test_a_damaged_model_is_refused_by_name(model, tmp_path, damage, message):
+    damage(document := model.to_dict())
+    (path := tmp_path / "m.json").write_text(json.dumps(document))
+    with pytest.raises(leakcfd.InputError, match=f"m.json.*{message}"):
+        leakcfd.load_leak_model(path)
+
+
+def test_a_model_survives_an_editor_but_not_truncation(model, tmp_path):
+    (path := tmp_path / "m.json").write_text(json.dumps(model.to_dict() | {"added": 1}), encoding="utf-16")
+    assert leakcfd.load_leak_model(path).flow(3) == model.flow(3)
+    path.write_text(model.to_json()[:-40])
+    with pytest.raises(leakcfd.InputError, match="damaged"):
+        leakcfd.load_leak_model(path)
+
+
+def test_the_cache_goes_by_content(model, monkeypatch, tmp_path):
+    made = []
+    monkeypatch.setenv("LEAKCFD_CACHE", str(tmp_path / "cache"))
+    monkeypatch.setattr(calibrate, "calibrate", lambda case, progress: made.append(case) or model)
+
+    def is_made(name="a.csv", text="x,lower,upper\n0,0,1\n9,0,1\n", **changes):
+        (tmp_path / name).write_text(text)
+        case = slit(geometry={"kind": "profile", "file": tmp_path / name, "units": "mm"}, **changes)
+        before = len(made)
+        assert calibrate.cached_leak_model(load_case(case)).flow(1) == model.flow(1)
+        return len(made) > before
+
+    assert is_made()
+    assert not is_made("moved.csv", title="Another", flow={"mean_velocity": 1, "entrance": "developed"})
+    assert is_made(text="x,lower,upper\n0,0,2\n9,0,2\n")
+    assert is_made(walls={"all": {"gamma": 1e-3}})
+    for entry in (tmp_path / "cache").rglob("*.json"):
+        entry.write_text("{")
+    assert is_made()
+    monkeypatch.setattr("leakcfd.study.identity.__version__", "99")
+    assert is_made()
+    monkeypatch.setenv("LEAKCFD_CACHE", str(tmp_path / "a.csv"))
+    assert is_made()

@@ -1,0 +1,126 @@
+"""The measurements here are exact solutions, so the solver is not checked against itself."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import leakcfd
+from leakcfd.study.likelihood import Profile
+from leakcfd.study.measurements import MeasurementTable, Series
+from tests.study.helpers import graetz, poiseuille, slit
+
+
+@pytest.fixture
+def table(tmp_path):
+    def write(header, *rows):
+        lines = [
+            header,
+            *(row if isinstance(row, str) else ",".join(f"{x:.6g}" for x in row) for row in rows),
+        ]
+        (tmp_path / "data.csv").write_text("\n".join(lines) + "\n", encoding="utf-8")
+        return tmp_path / "data.csv"
+
+    return write
+
+
+def penetrations(table, gamma, drops=(10, 30), error=0.01):
+    return table("dp (Pa),penetration,error", *((drop, graetz(drop, gamma), error) for drop in drops))
+
+
+def test_gamma_is_recovered_with_the_interval_that_its_errors_imply(cli, table):
+    status, out, _ = cli("fit", "slit.toml", str(penetrations(table, 4e-5)), "--json")
+    result = json.loads(out)
+    assert (status, result["parameter"], result["determined"]) == (0, "walls.all.gamma", True)
+    assert result["value"] == pytest.approx(4e-5, rel=0.01)
+    drops = np.array([10, 30])
+    slopes = (graetz(drops, 4.04e-5) - graetz(drops, 4e-5)) / np.log(1.01)
+    width = np.log(result["interval"][1] / result["interval"][0])
+    assert width == pytest.approx(2 * 1.96 * 0.01 / np.linalg.norm(slopes), rel=0.1)
+    assert {"fit.csv", "fit.png", "report.html"} < {path.name for path in Path("slit-fit-results").iterdir()}
+
+
+def test_a_transport_limited_crack_gives_only_a_lower_bound(cli, table):
+    status, out, _ = cli("fit", "slit.toml", str(penetrations(table, 0.3, [50])), "--json")
+    result = json.loads(out)
+    low, high = result["interval"]
+    assert (status, result["determined"], result["value"], high) == (0, False, None, None)
+    assert "transport-limited" in result["statement"]
+    assert graetz(50, low) - graetz(50, 0.3) == pytest.approx(1.96 * 0.01, abs=0.004)
+
+
+def test_inert_walls_give_only_an_upper_bound(table):
+    result = leakcfd.fit(slit(), table("penetration", [1.0]), workers=1)
+    assert result.interval[0] is None
+    assert 1 - graetz(10, result.interval[1]) == pytest.approx(1.96 * 0.02, abs=0.002)
+    assert any("taken as 0.02" in warning for warning in result.warnings)
+
+
+def test_data_that_no_gamma_explains_are_called_so(table):
+    result = leakcfd.fit(slit(), table("dp,penetration,error", [200, 0.05, 0.01]), workers=1)
+    assert not result.determined
+    assert "no value explains" in result.statement
+
+
+def test_one_wall_can_be_fitted_alone(table):
+    case = slit(walls={"lower": {"gamma": 4e-5}, "upper": {"material": "brick"}})
+    result = leakcfd.fit(case, penetrations(table, 4e-5, [20]), parameter="walls.upper.gamma")
+    assert result.value == pytest.approx(4e-5, rel=0.02)
+
+
+def test_a_height_far_from_the_guess_is_recovered_from_volume_flows(table):
+    rows = ((drop, poiseuille(drop, 0.3e-3) * 0.2 * 6e4) for drop in (2, -8))
+    result = leakcfd.fit(slit(), table("Δp [Pa],Flow (L/min)", *rows), width="20 cm")
+    assert result.parameter == "geometry.height"
+    assert result.interval[0] < 0.3e-3 < result.interval[1] < 1.01 * result.interval[0]
+
+
+@pytest.mark.parametrize("stated", [True, False])
+def test_the_interval_covers_the_truth_nineteen_times_in_twenty(stated):
+    rates, random = np.array([0.3, 0.6, 1.0, 2.0]), np.random.default_rng(5)
+    nodes = {
+        u: {"penetration": np.exp(-rates * np.exp(u)), "penetration_error": np.zeros(4)}
+        for u in np.linspace(-3, 3, 25)
+    }
+    covered, rows = 0, np.arange(4)
+    for measured in np.exp(-rates) + random.normal(0, 0.03, (400, 4)):
+        series = Series("penetration", rows, rows, measured, np.full(4, 0.03) if stated else None)
+        inference = Profile([series], nodes).infer()
+        covered += inference.low < 0 < inference.high
+    assert covered / 400 == pytest.approx(0.95, abs=0.025)
+
+
+def test_conditions_units_and_repeats_are_read(table):
+    rows = ("4;0,5;50;2;x;brick", "4;0,5;54;2;y;brick", "8;1,0;;;z;brick", "-2;1,0;10;1;w;glass")
+    data = table("Pressure drop (Pa);gap (mm);Penetration (%);SD;operator;walls.lower.material", *rows)
+    read = MeasurementTable(data).read("walls.upper.gamma", fits_flow=False)
+    assert [list(one.values()) for one in read.conditions] == [
+        [4, 5e-4, "brick", False],
+        [2, 1e-3, "glass", True],
+    ]
+    (series,) = read.series
+    assert (list(series.conditions), list(series.lines)) == ([0, 0, 1], [2, 3, 5])
+    assert [*series.values, *series.errors] == pytest.approx([0.5, 0.54, 0.1, 0.02, 0.02, 0.01])
+    assert "line 4" in read.notes[-2]
+    assert "'operator'" in read.notes[-1]
+
+
+@pytest.mark.parametrize(
+    ("lines", "options", "message"),
+    [
+        (["dp,ozone", "1,2"], {}, "no column 'penetration' or 'flow_rate'"),
+        (["dp,penetration", "1,45"], {}, r"line 2.*penetration \(%\)"),
+        (["dp,penetration,error", "1,0.5,0"], {}, "line 2.*greater than 0"),
+        (["dp,flow (L/s)", "1,2"], {}, "--width"),
+        (["dp,flow", "1,2e-4"], {"parameter": "gamma"}, "flow does not depend"),
+        (["height (mm),flow", "1,2e-4"], {}, "remove its column"),
+        (["dp,penetration", "1,0.5"], {"parameter": "colour"}, "cannot be fitted"),
+        (["dp,penetration", "1,0.5"], {"parameter": "geometry.hight"}, "no such key"),
+        (["dp,penetration", "1,0.5"], {"parameter": "walls.uper.gamma"}, "Did you mean 'upper'"),
+        (["dp,penetration", "1e9,0.5"], {}, "laminar"),
+    ],
+)
+def test_faults_are_named(table, lines, options, message):
+    with pytest.raises(leakcfd.InputError, match=message):
+        leakcfd.fit(slit(), table(*lines), workers=1, **options)

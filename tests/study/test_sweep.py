@@ -1,0 +1,142 @@
+import json
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import pandas
+import pytest
+
+import leakcfd
+from leakcfd.leak import passage
+from leakcfd.study import points
+from tests.study.helpers import SLIT_FILE, graetz, poiseuille, slit
+
+GRID = {"walls.all.gamma": [1e-5, 1e-4], "flow.pressure_drop": ["10 Pa", "20 Pa"]}
+
+
+def count_calls(monkeypatch, module, name, interrupt_at=None):
+    calls, real = [], getattr(module, name)
+
+    def counted(*arguments, **options):
+        if len(calls) == interrupt_at:
+            raise KeyboardInterrupt
+        calls.append(arguments[0])
+        return real(*arguments, **options)
+
+    monkeypatch.setattr(module, name, counted)
+    return calls
+
+
+def test_the_command_gives_full_results_a_table_and_a_page(cli):
+    lines = 'walls.all.gamma = [1e-5, 1e-4]\n"flow.pressure_drop" = {from="10 Pa", to="40 Pa", count=4}'
+    Path("slit.toml").write_text(f"{SLIT_FILE}[sweep]\n{lines}")
+    status, out, _ = cli("sweep", "slit.toml", "--json", "-j", "2")
+    results = json.loads(out)
+    assert status == 0
+    assert [tuple(r["point"].values()) for r in results] == [
+        (g, p) for g in (1e-5, 1e-4) for p in (10, 20, 30, 40)
+    ]
+    assert set(results[0]) == {"point", *leakcfd.run("slit.toml").to_dict()}
+    for result in results:
+        gamma, drop = result["point"].values()
+        assert result["flow_rate"] == pytest.approx(poiseuille(drop), rel=0.005)
+        assert result["penetration"] == pytest.approx(graetz(drop, gamma), abs=0.005)
+    folder = Path("slit-sweep-results")
+    assert {p.name for p in folder.glob("[a-z]*")} == {"sweep.csv", "sweep.json", "sweep.png", "report.html"}
+    table = pandas.read_csv(folder / "sweep.csv")
+    assert list(table["uptake.lower"]) == pytest.approx([result["uptake"]["lower"] for result in results])
+    assert list(table.columns[:3]) == ["walls.all.gamma", "flow.pressure_drop", "status"]
+
+
+def test_a_failed_point_is_recorded_and_the_rest_go_on(cli):
+    status, out, err = cli("sweep", "slit.toml", "--json", "--set", "sweep.flow.pressure_drop=[-1, 10, 1e7]")
+    first, good, last = json.loads(out)
+    assert (status, good["converged"], first["converged"], last["penetration"]) == (3, True, False, None)
+    assert "greater than 0" in first["error"]
+    assert "laminar" in last["error"]
+    assert "flow.pressure_drop = -1" in err
+    assert list(pandas.read_csv("slit-sweep-results/sweep.csv")["status"]) == ["input", "solved", "input"]
+
+
+@pytest.mark.parametrize(
+    ("setting", "message"),
+    [
+        ("sweep.flow.presure_drop=[1, 2]", "Did you mean 'pressure_drop'"),
+        ("sweep.walls.uper.gamma=[0, 1]", "Did you mean 'upper'"),
+        ('sweep.flow.pressure_drop={from="1 mm", to="2 mm", count=2}', "not a pressure"),
+    ],
+)
+def test_a_slip_that_spoils_every_point_is_bad_input(cli, setting, message):
+    status, out, err = cli("sweep", "slit.toml", "--set", setting)
+    assert (status, out) == (2, "")
+    assert message in err
+    assert "slit.toml" in err
+    assert not Path("slit-sweep-results").exists()
+
+
+def test_meshes_and_flows_are_reused(monkeypatch):
+    domains = count_calls(monkeypatch, passage, "build_domain")
+    passages = count_calls(monkeypatch, passage, "Passage")
+    result = leakcfd.sweep(slit(sweep=GRID), workers=1)
+    assert (len(result), len(domains), len(passages)) == (4, 1, 2)
+    assert result[1].point == {"walls.all.gamma": 1e-5, "flow.pressure_drop": 20}
+    assert list(result.to_dataframe()["penetration"]) == [point.penetration for point in result]
+
+
+def interrupted(monkeypatch, case, folder):
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        count_calls(patch, points, "solve", interrupt_at=3)
+        leakcfd.sweep(case, out=folder, workers=1)
+    return next(folder.glob("unfinished-*"))
+
+
+def test_a_sweep_resumes_and_solves_a_torn_point_again(monkeypatch, tmp_path):
+    journal = interrupted(monkeypatch, slit(sweep=GRID), tmp_path)
+    journal.write_bytes(journal.read_bytes()[:-30])
+    solves = count_calls(monkeypatch, points, "solve")
+    result = leakcfd.sweep(slit(sweep=GRID), out=tmp_path, workers=1)
+    assert len(solves) == 2
+    assert not journal.exists()
+    for point in result:
+        gamma, drop = point.point.values()
+        assert point.penetration == pytest.approx(graetz(drop, gamma), abs=0.005)
+
+
+def test_a_sweep_never_resumes_against_a_changed_file(monkeypatch, tmp_path):
+    case, trace = tmp_path / "case.toml", tmp_path / "walls.csv"
+    case.write_text(
+        'geometry = { kind = "profile", units = "mm" }\nflow.entrance = "developed"\nwalls.all.gamma = 0\n'
+        '[sweep]\ngeometry.file = ["walls.csv"]\nflow.pressure_drop = [1, 2, 3, 4]\n'
+    )
+    trace.write_text("x,lower,upper\n0,0,1\n100,0,1\n")
+    journal = interrupted(monkeypatch, case, tmp_path / "out")
+    trace.write_text("x,lower,upper\n0,0,2\n100,0,2\n")
+    result = leakcfd.sweep(case, {"air.viscosity": 1.8e-5}, workers=1)
+    assert result[0].flow_rate == pytest.approx(poiseuille(1, 2e-3), rel=0.005)
+    again = leakcfd.sweep(case, out=tmp_path / "out", workers=1)
+    assert again[0].flow_rate == pytest.approx(result[0].flow_rate, rel=0.02)
+    assert journal.exists()
+    assert "was not used" in again.warnings[0]
+
+
+def test_a_killed_sweep_resumes(cli):
+    arguments = [
+        "sweep",
+        "slit.toml",
+        "--set",
+        "sweep.flow.pressure_drop={from=5, to=34, count=30}",
+        "-j",
+        "2",
+    ]
+    with subprocess.Popen([sys.executable, "-m", "leakcfd", *arguments], stdout=subprocess.PIPE) as process:
+        while not any(path.stat().st_size for path in Path().glob("*/unfinished-*")):
+            assert process.poll() is None
+            time.sleep(0.005)
+        process.kill()
+        process.communicate(timeout=60)  # returns only when the workers, too, have let go of the pipe
+    status, out, err = cli(*arguments, "--json")
+    assert status == 0
+    assert "Resumed" in err
+    flows = [result["flow_rate"] for result in json.loads(out)]
+    assert flows == pytest.approx([poiseuille(drop) for drop in range(5, 35)], rel=0.005)
