@@ -10,7 +10,7 @@ from itertools import pairwise
 import numpy as np
 
 from leakcfd.arrays import Bools, Floats, Ints
-from leakcfd.geometry.blocks import graded, grid_quads
+from leakcfd.geometry.blocks import grid_quads
 from leakcfd.geometry.domain import Domain
 from leakcfd.mesh.family import MeshFamily
 from leakcfd.mesh.mesh import Mesh
@@ -20,6 +20,8 @@ WALLS = ("entry", "outer", "inner", "bottom", "top", "exit")
 _GROWTH = 2.2
 _AT_LIP, _AT_EXIT = 0.7, 1.5  # in crack heights
 _AT_WALL = 0.15  # in cavity depths
+FREE_JET = 4  # the shortest run, in crack heights, that has eddies to resolve
+_AT_EDDY, _EDDIES = 0.25, 2.5  # in runs of the jet
 _SAME_LEVEL = 1e-3  # in crack heights
 
 
@@ -48,11 +50,23 @@ class Cavity:
     skin: float = np.inf
     """The size of the cells at the insulation's open faces."""
 
+    def jet(self, reverse: bool) -> tuple[Box, float]:
+        """The crack by which air comes in, and how far its jet can run before it meets something."""
+        crack, batt, depth = self.exit if reverse else self.entry, self.insulation, self.space.right
+        if batt is None or not batt.bottom < (crack.bottom + crack.top) / 2 < batt.top:
+            return crack, depth
+        return crack, depth - batt.right if reverse else batt.left
+
 
 def cavity_domain(cavity: Cavity, reverse: bool = False) -> Domain:
     x_marks, y_marks = _marks(cavity, reverse)
-    depth = cavity.space.right
-    x, y = _stations(x_marks, depth / 3), _stations(y_marks, max(2 * depth, cavity.space.height / 16))
+    depth, (jet, run) = cavity.space.right, cavity.jet(reverse)
+    # The eddies on either side of a jet are as large as the space that it crosses.
+    eddy = _AT_EDDY * run if run > FREE_JET * jet.height else np.inf
+    ahead = (depth - run, depth) if reverse else (0.0, run)
+    beside = jet.bottom - _EDDIES * run, jet.top + _EDDIES * run
+    x = _stations(x_marks, depth / 3, (ahead[0], ahead[1], 0.7 * eddy))
+    y = _stations(y_marks, max(2 * depth, cavity.space.height / 16), (*beside, eddy))
     grid = np.stack(np.meshgrid(x, y, indexing="ij"), axis=-1).reshape(-1, 2)
     quads = grid_quads(np.arange(len(grid)).reshape(len(x), len(y)))
     centres = grid[quads].mean(axis=1)
@@ -69,7 +83,8 @@ def cavity_domain(cavity: Cavity, reverse: bool = False) -> Domain:
     lines = [points[:, 0] == level for level in x_marks if level != far_end]
     lines += [points[:, 1] == level for level in y_marks]
     family = MeshFamily(base, lines=tuple(np.flatnonzero(line) for line in lines))
-    return Domain(family, inlet, outlet, WALLS, cavity.entry.height, porous=tuple(regions))
+    measures = {"jet_height": jet.height, "jet_run": run}
+    return Domain(family, inlet, outlet, WALLS, cavity.entry.height, measures=measures, porous=tuple(regions))
 
 
 def _marks(cavity: Cavity, reverse: bool) -> tuple[dict[float, float], dict[float, float]]:
@@ -83,7 +98,7 @@ def _marks(cavity: Cavity, reverse: bool) -> tuple[dict[float, float], dict[floa
         (leaving.right, last * leaving.height),
     ]
     up = [(level, _AT_WALL * space.right) for level in (space.bottom, space.top)]
-    up += [(level, crack.height / 2) for crack in (entry, leaving) for level in (crack.bottom, crack.top)]
+    up += [(level, crack.height / 4) for crack in (entry, leaving) for level in (crack.bottom, crack.top)]
     if batt:
         across += [(level, cavity.skin) for level in (batt.left, batt.right) if 0 < level < space.right]
         up += [(level, cavity.skin) for level in (batt.bottom, batt.top) if 0 < level < space.top]
@@ -100,17 +115,26 @@ def _distinct(marks: list[tuple[float, float]], tolerance: float) -> dict[float,
     return dict(sorted(sizes.items()))
 
 
-def _stations(marks: dict[float, float], largest: float) -> Floats:
+def _stations(marks: dict[float, float], largest: float, zone: tuple[float, float, float]) -> Floats:
+    """Grid levels that grow away from the marks, and from a ``zone`` given as (start, end, size)."""
     levels, wanted = np.array(list(marks.items())).T
     spans = np.diff(levels)
     wanted = np.minimum(wanted, np.minimum(np.append(spans, np.inf), np.append(np.inf, spans)) / 2)
-    # Small cells at one level hold down the size at the next.
-    sizes = (wanted + (_GROWTH - 1) * np.abs(levels[:, None] - levels)).min(axis=1)
-    parts = [
-        start + graded(end - start, first, last, _GROWTH, largest)[:-1]
-        for (start, first), (end, last) in pairwise(zip(levels, sizes, strict=True))
-    ]
+    low, high, sizes = np.vstack([np.column_stack([levels, levels, wanted]), zone]).T[..., None]
+    rate, parts = np.log(_GROWTH), []
+    for start, end in pairwise(levels):
+        near = (end - start) * np.geomspace(1e-7, 1, 300)
+        samples = np.unique(np.r_[start + near, end - near, np.linspace(start, end, 300)].clip(start, end))
+        away = np.maximum(low - samples, samples - high).clip(0)
+        # A step is the mean of this size over its span, hence the smaller start at a mark.
+        size = sizes * np.where(low == high, rate / (_GROWTH - 1), 1) + rate * away
+        parts.append(_spaced(samples, np.minimum(size.min(axis=0), largest))[:-1])
     return np.concatenate([*parts, levels[-1:]])
+
+
+def _spaced(samples: Floats, size: Floats) -> Floats:
+    count = np.append(0, np.cumsum(np.diff(samples) * (1 / size[1:] + 1 / size[:-1]) / 2))
+    return np.interp(np.linspace(0, count[-1], max(2, round(count[-1])) + 1), count, samples)
 
 
 def _boundaries(mesh: Mesh, cavity: Cavity) -> dict[str, Ints]:

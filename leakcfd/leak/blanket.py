@@ -4,8 +4,23 @@ from dataclasses import dataclass
 
 import numpy as np
 
-_FACE_ROWS = 0.5
+from leakcfd.case.kinds.fibres import FibresGeometry
+
+# How many rows of fibres the faces may add or take away. Those of ordered arrays bound what resolved
+# rows show; a cut through a random array is only defined to within half a row.
+_UPTAKE_ROWS, _DRAG_ROWS, _RANDOM_ROWS = 0.15, 0.05, 0.5
 _WAKE_ROWS = 0.02  # for each unit of the Péclet number on the spacing
+
+
+def drag_error(blanket: FibresGeometry) -> float:
+    """The relative error in the blanket's resistance from taking its faces for more of the same cell."""
+    if blanket.given_permeability():
+        return 0.0
+    return (
+        (_RANDOM_ROWS if blanket.arrangement == "random" else _DRAG_ROWS)
+        * blanket.spacing
+        / blanket.thickness
+    )
 
 
 @dataclass(frozen=True)
@@ -26,13 +41,13 @@ class Decay:
         echoed = reflected - (self.downstream + self.upstream) * thickness
         return float(np.exp(-self.downstream * thickness) * np.expm1(reflected) / np.expm1(echoed))
 
-    def face_error(self, thickness: float, spacing: float, peclet: float) -> float:
+    def face_error(self, thickness: float, spacing: float, peclet: float, ordered: bool = False) -> float:
         """How far the first rows, which the periodic cell does not describe, could move the penetration.
 
-        A face is only defined to within half a row. In fast flow the first rows also take more than
-        their share, until the wakes of those before them have spread.
+        In fast flow they take more than their share, until the wakes of those before them have spread.
         """
-        doubt = (_FACE_ROWS + _WAKE_ROWS * peclet) * spacing
-        thinner, thicker = max(thickness - _FACE_ROWS * spacing, 0), thickness + doubt
-        here = self.penetration(thickness)
-        return max(self.penetration(thinner) - here, here - self.penetration(thicker))
+        rows = _UPTAKE_ROWS if ordered else _RANDOM_ROWS
+        thinner, here, thicker = (
+            self.penetration(thickness + added * spacing) for added in (-rows, 0, rows + _WAKE_ROWS * peclet)
+        )
+        return max(thinner - here, here - thicker)

@@ -11,6 +11,7 @@ from leakcfd.errors import InputError
 from leakcfd.fv.decay import Mode
 from leakcfd.geometry.fibre_mesh import WALL
 from leakcfd.leak.answer import resolved_values
+from leakcfd.leak.blanket import drag_error
 from leakcfd.leak.extrapolation import Estimate
 from leakcfd.leak.periodic import PeriodicFlow
 from leakcfd.leak.refine import Convergence
@@ -52,7 +53,7 @@ def blanket_answer(case: Case, cell: PeriodicFlow, study: Convergence, penetrati
     assert isinstance(blanket, FibresGeometry)
     resolved, given = study.estimates["permeability"], blanket.given_permeability()
     permeability = Estimate(given, 0.0) if given else resolved
-    doubt = permeability.error / permeability.value
+    doubt = permeability.error / permeability.value + drag_error(blanket)
     resistance = cell.air.viscosity * blanket.thickness / permeability.value
     if drop := case.flow.pressure_drop:
         velocity, doubts = drop / resistance, (doubt, 0.0)
@@ -60,7 +61,9 @@ def blanket_answer(case: Case, cell: PeriodicFlow, study: Convergence, penetrati
         velocity = (cell.drive.flow_rate or 0) / cell.height
         drop, doubts = resistance * velocity, (0.0, doubt)
     passed = float(np.clip(penetration.value, 0, 1))
-    shortfall = study.shortfall or _thin_blanket(blanket, penetration.error, case.solver.tolerance)
+    shortfall = study.shortfall or _thin_blanket(
+        blanket, max(penetration.error, doubt), case.solver.tolerance
+    )
     details = {"permeability": permeability.value, "permeability_error": permeability.error}
     if given:
         details |= {"array_permeability": resolved.value, "array_permeability_error": resolved.error}
@@ -93,8 +96,8 @@ def _thin_blanket(blanket: FibresGeometry, error: float, tolerance: float) -> st
         return None
     return (
         f"The tolerance {tolerance:g} was not reached: in a blanket of only "
-        f"{blanket.thickness / blanket.spacing:,.0f} rows of fibres, those at the faces widen the error bar "
-        f"on penetration to {error:.2g}. No finer mesh would help. Raise solver.tolerance."
+        f"{blanket.thickness / blanket.spacing:,.0f} rows of fibres, those at the faces widen an error bar "
+        f"to {error:.2g}. No finer mesh would help. Raise solver.tolerance."
     )
 
 

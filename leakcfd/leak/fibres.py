@@ -10,7 +10,7 @@ from leakcfd.case.schema import Case
 from leakcfd.correlations import fibres as formulas
 from leakcfd.fv.decay import Mode
 from leakcfd.geometry.fibre_mesh import WALL
-from leakcfd.leak.blanket import Decay
+from leakcfd.leak.blanket import Decay, drag_error
 from leakcfd.leak.extrapolation import Estimate
 from leakcfd.leak.fibre_answer import blanket_answer, cell_fields, gas_comparison, refuse_shedding
 from leakcfd.leak.periodic import PeriodicFlow, blanket_flow
@@ -69,9 +69,11 @@ def solve_blanket(case: Case, gas: Gas, progress: Progress | None, fields: bool)
     study = converge(measure, cell.base_cells, tolerance, case.solver.max_cells, progress)
     finest = study.levels[-1].divisions
     peclet = cell.velocity(finest) * blanket.spacing / gas.diffusivity
-    faces = modes.found[finest][1].face_error(blanket.thickness, blanket.spacing, peclet)
-    if not study.shortfall and faces < 0.9 * tolerance < faces + study.estimates["penetration"].error:
-        study = converge(measure, cell.base_cells, tolerance - faces, case.solver.max_cells, progress)
+    ordered = blanket.arrangement != "random"
+    faces = modes.found[finest][1].face_error(blanket.thickness, blanket.spacing, peclet, ordered)
+    left = tolerance - max(faces, drag_error(blanket))
+    if not study.shortfall and left > tolerance / 10:  # make room for the faces' share of the bars
+        study = converge(measure, cell.base_cells, left, case.solver.max_cells)
     on_mesh = study.estimates["penetration"]
     solution = blanket_answer(case, cell, study, Estimate(on_mesh.value, on_mesh.error + faces))
 

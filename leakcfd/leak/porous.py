@@ -13,7 +13,7 @@ from leakcfd.leak.answer import resolved_values
 from leakcfd.leak.extrapolation import Estimate, extrapolate
 from leakcfd.leak.gas import solve_gas
 from leakcfd.leak.material import Material, material
-from leakcfd.leak.passage import Passage, Workspace
+from leakcfd.leak.passage import Passage, Workspace, in_cells
 from leakcfd.leak.refine import Progress
 from leakcfd.leak.regime import expected_reynolds, refuse_turbulence
 from leakcfd.leak.solution import Comparison, Solution
@@ -117,7 +117,7 @@ def _doubt(coefficients: Mapping[str, Estimate]) -> float:
 
 
 def _sensitivity(solution: Solution) -> float:
-    """The most that penetration can change for a relative change in a loss rate: P ln(1/P), as in plug flow."""
+    """The change in penetration for a relative change in a loss rate: at most plug flow's P ln(1/P)."""
     return float(-solution.penetration * np.log(max(solution.penetration, 1e-300)))
 
 
@@ -161,12 +161,12 @@ def _cautions(
             )
         if solution.uptake[name] < _NOTABLE:
             continue
-        volume = flow.volumes.integrate(np.bincount(mesh.regions[name], minlength=mesh.cell_count) * 1.0)
-        typical = float(volume @ speed**2 / (volume @ speed))  # as the air meets it, weighted by time × flow
+        volume = flow.volumes.integrate(in_cells(mesh, {name: 1.0}))
+        typical = float(volume @ speed**2 / (volume @ speed))  # weighted by the flow
         effect = one.speed_effect(typical, gas.diffusivity, velocities[name])
         if abs(effect) > _NOTABLE:
             found.append(
-                f"The sink in {name} is that of slow air. At its typical speed of {typical:.2g} m/s the fibre "
-                f"cell gives {effect:+.0%}, which the error bars do not include."
+                f"The sink in {name} is that of slow air. At its typical speed of {typical:.2g} m/s the "
+                f"fibre cell gives {effect:+.0%}, which the error bars do not include."
             )
     return found

@@ -1,7 +1,6 @@
 """One case to one solution."""
 
 from leakcfd.case.schema import Case
-from leakcfd.errors import InputError
 from leakcfd.leak.gas import solve_gas
 from leakcfd.leak.passage import Workspace, build_domain
 from leakcfd.leak.refine import Progress
@@ -16,9 +15,20 @@ def solve(
 ) -> Solution:
     """Refine to the case's tolerance. Without ``fields``, only the numbers are returned, a little sooner."""
     workspace = workspace or Workspace()
+    if case.geometry.kind != "cavity":
+        return _by_pollutant(case, workspace, progress, fields)
+    from leakcfd.leak.jet import with_jet_warning, within_reach
+
+    domain = workspace.domain(case)
+    return with_jet_warning(_by_pollutant(within_reach(case, domain), workspace, progress, fields), domain)
+
+
+def _by_pollutant(case: Case, workspace: Workspace, progress: Progress | None, fields: bool) -> Solution:
     gas = case.resolved_gas()
     if gas is None:
-        raise InputError("pollutant.particle_diameter: particles are not available in this version.")
+        from leakcfd.leak.particles import solve_particles
+
+        return solve_particles(case, workspace, progress, fields)
     if case.geometry.kind == "fibres":
         from leakcfd.leak.fibres import solve_blanket
 
