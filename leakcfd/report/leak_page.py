@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from leakcfd.leak.solution import Solution
-from leakcfd.report import charts, page, tables
+from leakcfd.report import charts, fibres, page, tables
 from leakcfd.report.field_figures import FieldPainter
 from leakcfd.report.numbers import number
 from leakcfd.report.page import Section
@@ -80,8 +80,10 @@ def case(solution: Solution) -> Section:
 SECTIONS: list[Callable[[Solution], Section | None]] = [
     answer,
     fields,
+    fibres.porous,
     walls,
     correlations,
+    fibres.blanket,
     convergence,
     case,
 ]

@@ -94,6 +94,8 @@ def geometry_table(solution: Solution) -> Grid:
 
 
 def author(correlation: str) -> str:
+    if correlation in ("liu_nazaroff", "walker_sherman", "sangani_acrivos", "drummond_tahir"):
+        return correlation.replace("_", " & ").title()
     return {"two_faced": "Two-faced", "de_marcus": "De Marcus"}.get(correlation, label(correlation))
 
 
