@@ -12,6 +12,7 @@ from leakcfd.case import units
 from leakcfd.case.document import Source, Table, load_document, suggest
 from leakcfd.case.kinds import geometry_class
 from leakcfd.case.kinds.base import Entrance, Geometry
+from leakcfd.case.particles import MEDIANS, Particles
 from leakcfd.errors import InputError
 
 if TYPE_CHECKING:
@@ -19,7 +20,6 @@ if TYPE_CHECKING:
     from leakcfd.properties.gases import Gas
 
 MAX_CELLS_LIMIT = 4_000_000
-MAX_DIAMETERS = 1000
 PRESSURE_RANGE = (0.1, 50.0)
 WIDE_DISAGREEMENT = 10
 """The ratio of a material's highest to lowest measurement above which users are told."""
@@ -27,9 +27,7 @@ WIDE_DISAGREEMENT = 10
 DRIVERS = ("pressure_drop", "mean_velocity", "flow_rate")
 WALL_LAWS = ("material", "gamma", "uptake_velocity")
 GAS_KEYS = ("diffusivity", "mean_speed", "molar_mass")
-ALTERNATIVES = (DRIVERS, WALL_LAWS, ("length", "legs"), ("gas", "particle_diameter"))
-
-Diameter = Annotated[units.Length, Field(gt=0)]
+ALTERNATIVES = (DRIVERS, WALL_LAWS, ("length", "legs"), ("gas", "particle_diameter"), MEDIANS)
 
 
 class Flow(Table):
@@ -79,34 +77,11 @@ class AirTable(Table):
         return pascals
 
 
-class Pollutant(Table):
+class Pollutant(Particles):
     gas: str | None = None
     diffusivity: Annotated[units.Diffusivity, Field(gt=0)] | None = None
     mean_speed: Annotated[units.Velocity, Field(gt=0)] | None = None
     molar_mass: Annotated[units.MolarMass, Field(gt=0)] | None = None
-    particle_diameter: (
-        Diameter | Annotated[list[Diameter], Field(min_length=1, max_length=MAX_DIAMETERS)] | None
-    ) = None
-    particle_density: units.Density = Field(default=1000.0, gt=0)
-
-    @property
-    def diameters(self) -> tuple[float, ...]:
-        """The particle diameters; none for a gas."""
-        given = self.particle_diameter
-        return (given,) if isinstance(given, float) else tuple(given or ())
-
-    @field_validator("particle_diameter", mode="before")
-    @classmethod
-    def _check_each_diameter(cls, given: Any) -> Any:
-        # Left to the union, a fault in a list would be reported as "a list is not a length".
-        if given is not None and (given == [] or (isinstance(given, list) and len(given) > MAX_DIAMETERS)):
-            raise InputError(f"give from 1 to {MAX_DIAMETERS} diameters.")
-        for item in given if isinstance(given, list) else [] if given is None else [given]:
-            if not 1e-10 <= units.to_si(item, "m") <= 1e-3:
-                raise InputError(
-                    f'{item} is outside 0.1 nm to 1 mm. A bare number is in metres; write "1 um".'
-                )
-        return given
 
     @field_validator("molar_mass")
     @classmethod
@@ -120,8 +95,9 @@ class Pollutant(Table):
     @model_validator(mode="after")
     def _check_gas_or_particles(self) -> Self:
         self.require_one_of("gas", "particle_diameter")
-        if self.gas is not None and "particle_density" in self.model_fields_set:
-            raise InputError("particle_density does not apply to a gas. Remove it.")
+        for key in Particles.model_fields:
+            if self.gas is not None and key in self.model_fields_set and getattr(self, key) is not None:
+                raise InputError(f"{key} does not apply to a gas. Remove it.")
         for key in GAS_KEYS:
             if self.gas is None and getattr(self, key) is not None:
                 raise InputError(f"{key} applies to a gas, not to particles. Remove it.")

@@ -1,0 +1,175 @@
+"""One mesh of a leak, ready for particles of any size, and how much each mechanism can matter on it."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from leakcfd.arrays import Floats
+from leakcfd.case.schema import Case
+from leakcfd.fv.carrier import Carrier, Particle, Roles
+from leakcfd.fv.flow import Flow
+from leakcfd.fv.release import Gateway, Sample, Shares, track
+from leakcfd.fv.settling import OUTDOORS, Airway, Settling
+from leakcfd.fv.tracking import Tracker
+from leakcfd.geometry.plenum import REGION
+from leakcfd.leak.passage import Passage
+from leakcfd.mesh.boundary import chains
+from leakcfd.mesh.mesh import cross
+from leakcfd.properties import particles
+
+Sinks = Callable[[Particle, Flow], Mapping[str, Floats]]
+"""The loss rate in each cell, 1/s, by porous region."""
+
+_LIGHTHILL = 0.8075
+_EDGE = 0.4  # the mean of a Gaussian's positive part, in standard deviations
+_INERTIA_SAFETY = 3
+_NO_INERTIA = 1e-9
+
+
+def case_particles(case: Case, intercepted: bool) -> list[Particle]:
+    air, pollutant = case.resolved_air(), case.pollutant
+    diameters = np.array(pollutant.diameters)
+    times = particles.relaxation_time(diameters, pollutant.particle_density, air)
+    gravity = particles.GRAVITY * np.array(pollutant.downward)
+    return [
+        Particle(float(diffusivity), float(time), time * gravity, intercepted * float(diameter) / 2)
+        for diameter, diffusivity, time in zip(
+            diameters, particles.diffusivity(diameters, air), times, strict=True
+        )
+    ]
+
+
+def without_inertia(particle: Particle) -> Particle:
+    return replace(particle, relaxation_time=_NO_INERTIA * particle.relaxation_time)
+
+
+def in_faster_air(particle: Particle, factor: float) -> Particle:
+    """The particle that behaves in a flow as this one would, were the flow faster by ``factor``."""
+    return replace(
+        particle,
+        diffusivity=particle.diffusivity / factor,
+        relaxation_time=particle.relaxation_time * factor,
+        fall=particle.fall / factor,
+    )
+
+
+def balanced(shares: Shares) -> Shares:
+    """With one more share at the end: what is left outdoors."""
+    return Shares(
+        np.append(shares.values, 1 - shares.values.sum()), np.append(shares.errors, shares.errors.sum())
+    )
+
+
+class Stage:
+    """Shares are in the order of the outlet, then ``names``."""
+
+    def __init__(self, passage: Passage, divisions: int, sinks: Sinks) -> None:
+        self.passage, self.divisions, self.sinks = passage, divisions, sinks
+        domain, self.flow = passage.domain, passage.flow(divisions)
+        plenum = REGION if passage.inflow == "total pressure" else None
+        self.roles = Roles(domain.inlet, domain.outlet, domain.walls, domain.symmetry, plenum)
+        self.names = (*domain.surfaces, OUTDOORS)
+        self.carrier = Carrier(self.flow, self.roles)
+        self.airway = Airway(self.flow.volumes, self.carrier.psi, self.roles, self.flow.flow_rate)
+
+    def problem(self, particle: Particle) -> Settling:
+        return Settling(self.airway, particle, self.sinks(particle, self.flow))
+
+    def solved(self, particle: Particle) -> tuple[Shares, float]:
+        """By finite volumes, with the error of the balance."""
+        values, balance_error = self._shares(self.problem(particle))
+        return Shares(values, np.full_like(values, self.unresolved(particle))), balance_error
+
+    def response(self, particle: Particle, doubt: float) -> Floats | float:
+        """How far each share moves if the porous regions' loss rates are too high by the fraction ``doubt``."""
+        if not doubt:
+            return 0.0
+        sinks = self.sinks(particle, self.flow)
+        weaker = {name: rate / (1 + doubt) for name, rate in sinks.items()}
+        given, changed = (self._shares(Settling(self.airway, particle, one))[0] for one in (sinks, weaker))
+        return np.abs(changed - given)
+
+    def _shares(self, problem: Settling) -> tuple[Floats, float]:
+        fate = problem.solve(self.passage.solver)
+        return np.array([fate.penetration, *(fate.uptake[name] for name in self.names)]), fate.balance_error
+
+    def tracked(self, kinds: Sequence[Particle], like: Sequence[Particle], accuracy: float) -> list[Sample]:
+        """Each kind meets the porous regions as its counterpart in ``like`` does."""
+        if not kinds:
+            return []
+        rates = np.array([list(self.sinks(one, self.flow).values()) for one in like]).swapaxes(0, 1)
+        tracker = Tracker(self.carrier, intercepting=any(kind.radius for kind in kinds))
+        return track(tracker, self.gateway, kinds, accuracy, rates)
+
+    @cached_property
+    def gateway(self) -> Gateway:
+        return Gateway(self.carrier)
+
+    @cached_property
+    def transit_time(self) -> float:
+        return float(self.carrier.areas @ ~self.carrier.outdoors) / self.flow.flow_rate
+
+    def wall_loss(self, particle: Particle) -> float:
+        """The share that diffuses to the walls through a thin layer, by Lighthill's integral of the shear."""
+        return self._lighthill * particle.diffusivity ** (2 / 3)
+
+    def spread(self, particle: Particle) -> float:
+        """The share of the flow across which a particle diffuses on its way, as a standard deviation."""
+        return float(np.sqrt(2 * particle.diffusivity * self._energy))
+
+    def diffusion(self, particle: Particle) -> float:
+        """The most that diffusion changes a share: at the walls, and by blurring the edge of clean air."""
+        return self.wall_loss(particle) + _EDGE * self.spread(particle)
+
+    def drift(self, particle: Particle) -> float:
+        """The mean share of the flow across which inertia moves a particle: a Stokes number for any shape."""
+        return particle.relaxation_time * self._turning
+
+    def inertia(self, particle: Particle) -> float:
+        return _INERTIA_SAFETY * self.drift(particle)
+
+    def interception(self, particle: Particle, radius: float) -> float:
+        """What catching particles at this radius adds, in a slit: the air that near, and a shorter way."""
+        nearness = radius / self.passage.domain.gap
+        return 6 * nearness**2 + 2.3 * nearness * float(np.sqrt(min(self.wall_loss(particle), 0.4)))
+
+    def unresolved(self, particle: Particle) -> float:
+        """A diffusion layer within the first cells is missed on every coarse mesh alike, so the bar takes it."""
+        loss = self.wall_loss(particle)
+        return loss * float(np.exp(-loss / max(self._first_layer, 1e-300)))
+
+    @cached_property
+    def _energy(self) -> float:
+        carrier = self.carrier
+        return (
+            float((carrier.velocity**2).sum(axis=1) @ (carrier.areas * ~carrier.outdoors))
+            / self.flow.flow_rate**3
+        )
+
+    @cached_property
+    def _turning(self) -> float:
+        """∫ |u × (u·∇)u| dA ÷ Q²."""
+        carrier, velocity = self.carrier, self.flow.velocity
+        mean = velocity[carrier.triangles].mean(axis=1)
+        acceleration = np.column_stack([(mean * carrier.gradient(part)).sum(axis=1) for part in velocity.T])
+        return float(np.abs(cross(mean, acceleration)) @ carrier.areas) / self.flow.flow_rate**2
+
+    @cached_property
+    def _lighthill(self) -> float:
+        mesh, total = self.carrier.mesh, 0.0
+        force = np.hypot(*self.flow.friction.T) / self.passage.air.viscosity
+        for run in (run for name in self.roles.walls for run in chains(mesh.boundaries[name])):
+            lengths = np.linalg.norm(np.diff(mesh.points[run], axis=0), axis=1)
+            total += np.sqrt(force[run] * np.convolve(lengths, [0.5, 0.5])).sum() ** (2 / 3)
+        return _LIGHTHILL * float(total) / self.flow.flow_rate
+
+    @cached_property
+    def _first_layer(self) -> float:
+        """The share of the flow that passes within one cell of the walls."""
+        carrier, total = self.carrier, 0.0
+        for edges in (carrier.mesh.boundaries[name] for name in self.roles.walls):
+            beside = np.ptp(carrier.psi[carrier.triangles[carrier.side_of(edges) // 3]], axis=1)
+            total += np.average(beside, weights=carrier.mesh.edge_lengths(edges))
+        return float(total) / self.flow.flow_rate

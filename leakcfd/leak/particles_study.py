@@ -1,0 +1,238 @@
+"""Each size of particle gets the method that suits it, and finer meshes until its own bar is small enough.
+
+Finite volumes have diffusion and settling; tracking has inertia and settling. Whatever a method leaves
+out is bounded, and the bound goes into the error bar.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from enum import StrEnum
+
+import numpy as np
+
+from leakcfd.arrays import Floats
+from leakcfd.fv.brownian import diffuse
+from leakcfd.fv.carrier import Particle
+from leakcfd.fv.release import Shares
+from leakcfd.fv.tracking import Tracker
+from leakcfd.leak.extrapolation import extrapolate
+from leakcfd.leak.particles_stage import Stage, balanced, in_faster_air, without_inertia
+from leakcfd.leak.refine import Progress
+
+
+class Method(StrEnum):
+    VOLUMES = "finite volumes"
+    TRACKING = "tracking"
+    BOTH = "finite volumes + tracking"
+    BROWNIAN = "Brownian tracking"
+    MODE = "periodic mode"
+
+
+# Shares of the tolerance.
+_NEGLIGIBLE = 0.2
+_SAMPLING = 0.01
+_STANDARD_ERROR = 0.17
+_UPTAKE = 2
+
+_NEAR_WALL = 0.25
+"""Of the mean inertial drift, the most that reaches into a diffusion layer."""
+_LEAST_NUDGE = 0.005
+_ROUND_OFF = 1e-9
+
+_PATIENCE = 5
+"""The meshes that are tried before Brownian tracking is."""
+_SLOW_ORDER = 1.4
+_WEAK_DIFFUSION = 0.2
+_SIGMAS = 2.5
+_PILOT, _MOST_PARTICLES = 2000, 50_000
+_INTERVALS, _MOST_INTERVALS = 100, 2000
+_LONGEST_STEP = 0.02  # of the gap
+
+
+@dataclass(eq=False)
+class Size:
+    """The study of one size. ``levels`` holds its shares by the mesh's divisions."""
+
+    particle: Particle
+    method: Method
+    inertial: bool
+    levels: dict[int, Floats] = field(default_factory=dict)
+    best: Shares = field(init=False)
+    lasting: float = 0.0
+    """The part of the bar on penetration that no finer mesh would shrink."""
+    balance_error: float = 0.0
+    attempts: int = 0
+
+    @property
+    def flown(self) -> Particle:
+        return self.particle if self.inertial else without_inertia(self.particle)
+
+
+def _within(shares: Shares, tolerance: float) -> bool:
+    return bool(shares.errors[0] <= tolerance and shares.errors.max() <= _UPTAKE * tolerance)
+
+
+def choose(stage: Stage, particle: Particle, tolerance: float) -> Size:
+    negligible = _NEGLIGIBLE * tolerance
+    inertial = stage.inertia(particle) > negligible
+    if stage.diffusion(particle) <= negligible:
+        return Size(particle, Method.TRACKING, inertial or stage.roles.plenum is not None)
+    tracked = stage.inertia(particle) + stage.interception(particle, particle.radius) > negligible
+    return Size(particle, Method.BOTH if tracked else Method.VOLUMES, inertial)
+
+
+class Study:
+    """``stage_at(n)`` gives the mesh of n divisions; ``plan`` lists those that may be used."""
+
+    def __init__(self, stage_at: Callable[[int], Stage], plan: Sequence[int], tolerance: float) -> None:
+        self.stage_at, self.plan, self.tolerance = stage_at, plan, tolerance
+        self.stages: list[Stage] = []
+
+    def run(self, particles: Sequence[Particle], progress: Progress | None = None) -> list[Size]:
+        judge = self.stage_at(self.plan[:3][-1])
+        sizes = waiting = [choose(judge, particle, self.tolerance) for particle in particles]
+        for divisions in self.plan:
+            self.stages.append(stage := self.stage_at(divisions))
+            if progress:
+                count = f"{len(waiting)} of {len(sizes)} particle sizes" if len(sizes) > 1 else "particles"
+                progress(f"{count} on {stage.carrier.mesh.cell_count:,} cells")
+            self.measure(waiting)
+            last = divisions == self.plan[-1]
+            if len(self.stages) < 3 and not last:
+                continue
+            self._probe([size for size in waiting if last or _within(size.best, self.tolerance)])
+            for size in waiting:
+                if not _within(size.best, self.tolerance) and (last or self._stalled(size)):
+                    self._try_brownian(size)
+            waiting = [size for size in waiting if not self._finished(size)]
+            if not waiting:
+                break
+        return sizes
+
+    def measure(self, sizes: Sequence[Size]) -> None:
+        """Solve each size on the newest mesh, and bring its estimate up to date."""
+        stage = self.stages[-1]
+        flown = [size for size in sizes if size.method is not Method.VOLUMES]
+        paired = [size for size in sizes if size.method is Method.BOTH]
+        points = [replace(without_inertia(size.particle), radius=0.0) for size in paired]
+        shares = self._tracked([*(size.flown for size in flown), *points], [*flown, *paired])
+        full, plain = (
+            dict(zip(flown, shares, strict=False)),
+            dict(zip(paired, shares[len(flown) :], strict=True)),
+        )
+        for size in sizes:
+            particle = size.particle
+            left_out = 0.0 if size.inertial else stage.inertia(particle)
+            if size.method is Method.TRACKING:
+                self._record(size, full[size], left_out + stage.diffusion(particle))
+                continue
+            solved, size.balance_error = stage.solved(particle)
+            if size.method is Method.VOLUMES:
+                self._record(size, solved, left_out + stage.interception(particle, particle.radius))
+            else:
+                combined, interplay = _combined(stage, particle, solved, full[size], plain[size])
+                self._record(size, combined, left_out + interplay)
+
+    def _tracked(self, kinds: Sequence[Particle], sizes: Sequence[Size]) -> list[Shares]:
+        like = [size.particle for size in sizes]
+        samples = self.stages[-1].tracked(kinds, like, _SAMPLING * self.tolerance)
+        return [balanced(sample.shares()) for sample in samples]
+
+    def _record(self, size: Size, shares: Shares, lasting: Floats | float) -> None:
+        size.levels[self.stages[-1].divisions] = shares.values
+        found = [
+            extrapolate(list(size.levels), values) for values in np.transpose(list(size.levels.values()))
+        ]
+        errors = np.array([estimate.error for estimate in found]) + shares.errors + lasting + _ROUND_OFF
+        size.best = Shares(np.array([estimate.value for estimate in found]), errors)
+        size.lasting = float(np.ravel(lasting)[0])
+
+    def _stalled(self, size: Size) -> bool:
+        """Whether finer meshes promise little: a front is too sharp for them, or the bar is not theirs."""
+        order = extrapolate(list(size.levels), [shares[0] for shares in size.levels.values()]).order
+        slow = order is not None and order < _SLOW_ORDER and size.best.errors[0] > 1.5 * self.tolerance
+        return len(self.stages) >= _PATIENCE and (slow or size.lasting > self.tolerance / 2)
+
+    def _finished(self, size: Size) -> bool:
+        hopeless = size.lasting > self.tolerance and len(self.stages) > _PATIENCE
+        return _within(size.best, self.tolerance) or (
+            hopeless and size.best.errors[0] < size.lasting + self.tolerance
+        )
+
+    def _flow_error(self, stage: Stage) -> tuple[float, float]:
+        """By what factor the true flow, or pressure drop, exceeds this mesh's, and that factor's own bar."""
+        values = {one.divisions: sum(one.passage.flow_values(one.divisions).values()) for one in self.stages}
+        limit = extrapolate(list(values), list(values.values()))
+        return limit.value / values[stage.divisions], min(limit.error / limit.value, 1.0)
+
+    def _probe(self, sizes: Sequence[Size]) -> None:
+        """Near a cut-off, coarse meshes can all agree that nothing passes, or that everything does.
+
+        So nudge the particle either way by twice the flow's error. Any kink in its shares joins the bar.
+        """
+        sizes = [size for size in sizes if size.method is not Method.VOLUMES]
+        nudge = np.clip(2 * abs(self._flow_error(self.stages[-1])[0] - 1), _LEAST_NUDGE, 0.5)
+        kinds = [
+            replace(
+                size.flown, relaxation_time=factor * size.flown.relaxation_time, fall=factor * size.flown.fall
+            )
+            for size in sizes
+            for factor in (1 - nudge, 1, 1 + nudge)
+        ]
+        shares = self._tracked(kinds, [size for size in sizes for _ in range(3)])
+        for size, less, same, more in zip(sizes, shares[::3], shares[1::3], shares[2::3], strict=True):
+            size.best = replace(
+                size.best, errors=size.best.errors + np.abs(less.values - 2 * same.values + more.values)
+            )
+
+    def _try_brownian(self, size: Size) -> None:
+        """For weak diffusion at a sharp front or beside inertia. It is kept only if it meets the tolerance."""
+        stage, particle = self.stages[-1], size.particle
+        longest = (_LONGEST_STEP * stage.passage.domain.gap) ** 2 / (2 * particle.diffusivity)
+        interval = min(stage.transit_time / _INTERVALS, longest)
+        costly = (
+            stage.diffusion(particle) > _WEAK_DIFFUSION or stage.transit_time > _MOST_INTERVALS * interval
+        )
+        if size.method is Method.TRACKING or stage.passage.domain.porous or costly or size.attempts == 2:
+            return
+        size.attempts += 1
+        found = self.brownian(size.flown, interval)
+        if found and _within(found, self.tolerance):
+            size.method, size.best, size.lasting = Method.BROWNIAN, found, 0.0
+
+    def brownian(self, particle: Particle, interval: float) -> Shares | None:
+        """The bar holds the sampling error, and the change from a coarser mesh with twice the interval."""
+        fine, coarse = self.stages[-1], self.stages[-3:][0]
+        rough = self._wander(coarse, particle, _PILOT, 2 * interval)
+        count = int(_PILOT * max(rough.errors[0] / (_STANDARD_ERROR * self.tolerance), 1) ** 2)
+        if count > _MOST_PARTICLES:
+            return None
+        if count > 1.5 * _PILOT:
+            rough = self._wander(coarse, particle, count, 2 * interval)
+        shares = self._wander(fine, particle, count, interval)
+        by_flow = self._flow_error(fine)[1] * min(1 - min(shares.values[0], 1), 1)
+        return Shares(shares.values, _SIGMAS * shares.errors + np.abs(shares.values - rough.values) + by_flow)
+
+    def _wander(self, stage: Stage, particle: Particle, count: int, interval: float) -> Shares:
+        """Chance forbids extrapolation, so the mesh's error in the flow rate is taken out beforehand."""
+        if not stage.passage.drive.flow_rate:
+            particle = in_faster_air(particle, self._flow_error(stage)[0])
+        (sample,) = stage.tracked([particle], [particle], _SAMPLING * self.tolerance)
+        reach = max(stage.spread(particle), stage.wall_loss(particle))
+        tracker = Tracker(stage.carrier, intercepting=True)
+        return balanced(diffuse(tracker, sample, count, reach, interval, stage.transit_time, stage.divisions))
+
+
+def _combined(
+    stage: Stage, particle: Particle, solved: Shares, full: Shares, plain: Shares
+) -> tuple[Shares, Floats]:
+    """Add what inertia and size change in tracking to the finite volumes, for the share that diffusion spares.
+
+    The two compete for the particles near the walls, which can matter by as much as the lesser of them.
+    """
+    spared = float(np.clip(solved.values[0] / plain.values[0], 0, 1)) if plain.values[0] > 0 else 1.0
+    change = full.values - plain.values
+    by_diffusion = np.minimum(np.abs(solved.values - plain.values), stage.diffusion(particle))
+    by_the_rest = np.maximum(np.abs(change), _NEAR_WALL * stage.drift(particle))
+    interplay = np.minimum(by_diffusion, by_the_rest + stage.interception(particle, particle.radius))
+    return Shares(solved.values + spared * change, solved.errors + full.errors + plain.errors), interplay
