@@ -20,11 +20,13 @@ from leakcfd.building.transport import Simulation, Timeline, simulate
 from leakcfd.building.uncertainty import sample_bands
 from leakcfd.case.document import Source, naming
 from leakcfd.errors import InputError
+from leakcfd.study.ranks import led_by_first_rank
 
 COMPARED_MODELS = ("correlation", "calibrated", "cfd")
 Progress = Callable[[str], None]
 
 
+@led_by_first_rank
 def run_building(
     source: Source, overrides: Mapping[str, Any] | None = None, progress: Progress | None = None
 ) -> BuildingResult:

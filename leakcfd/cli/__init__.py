@@ -74,11 +74,18 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def _run_on_ranks(arguments: Sequence[str] | None) -> int:
-    """The first rank speaks for all. If one fails alone, it says why and ends the job."""
+    """Ranks share one solve under ``run``, and whole solves under the other commands.
+
+    The first speaks for all. If one fails alone, it says why and ends the job.
+    """
     try:
         ranks = mpi.world().Dup()
     except LeakError as error:
         return _fail(f"Error: {error}", BAD_INPUT)
+    if next(iter(sys.argv[1:] if arguments is None else arguments), None) != "run":
+        from leakcfd.study.ranks import led_by_first_rank
+
+        return led_by_first_rank(_run)(arguments)
     unspoken = io.StringIO()
     with ExitStack() as quiet:
         if ranks.rank:

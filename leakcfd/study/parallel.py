@@ -16,7 +16,9 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any, TypeVar
 
+from leakcfd import mpi
 from leakcfd.errors import InputError
+from leakcfd.study.ranks import share_tasks, team
 
 Answer = TypeVar("Answer")
 Say = Callable[[str], None]
@@ -39,19 +41,23 @@ def run_tasks(
 
     Every worker keeps one copy of ``task``, which must pickle, and gives it runs of neighbouring indices
     in order, so the task may remember its last piece of work. An exception in a task is raised here.
+    Under mpirun the ranks are the workers.
     """
     count, say = min(worker_count(workers), len(indices)), say or (lambda _text: None)
-    if count <= 1 or multiprocessing.current_process().daemon:
+    if (ranks := team.get()) is not None:
+        yield from share_tasks(ranks, task, indices, say)
+        return
+    if count <= 1 or mpi.launched() or multiprocessing.current_process().daemon:
         yield from ((index, task(index, say)) for index in indices)
         return
     cuts = [len(indices) * place // count for place in range(count + 1)]
-    team: list[_Worker] = []
+    crew: list[_Worker] = []
     try:
         for place in range(count):
-            team.append(_Worker(task, deque(indices[cuts[place] : cuts[place + 1]])))
-        yield from _supervise(team, say)
+            crew.append(_Worker(task, deque(indices[cuts[place] : cuts[place + 1]])))
+        yield from _supervise(crew, say)
     finally:
-        for worker in team:
+        for worker in crew:
             worker.stop()
 
 
@@ -68,10 +74,10 @@ def worker_count(wanted: int | None) -> int:
     return min(cores, 61) if sys.platform == "win32" else cores  # Windows can wait on no more
 
 
-def _supervise(team: list["_Worker"], say: Say) -> Iterator[tuple[int, Any]]:
-    for worker in team:
+def _supervise(crew: list["_Worker"], say: Say) -> Iterator[tuple[int, Any]]:
+    for worker in crew:
         worker.feed()
-    while busy := {worker.line: worker for worker in team if worker.sent}:
+    while busy := {worker.line: worker for worker in crew if worker.sent}:
         for worker in (busy[line] for line in wait(list(busy))):
             kind, content = worker.receive()
             if kind == "note":
@@ -80,7 +86,7 @@ def _supervise(team: list["_Worker"], say: Say) -> Iterator[tuple[int, Any]]:
             if kind == "exception":
                 raise content
             if not (worker.run or worker.sent):
-                worker.steal_from(max(team, key=lambda other: len(other.run)))
+                worker.steal_from(max(crew, key=lambda other: len(other.run)))
             worker.feed()
             yield content
 

@@ -71,7 +71,12 @@ def share_tasks(
 
     try:
         for index in _own(ranks, indices):
-            yield index, task(index, say)
+            token = team.set(None)  # a task that runs tasks of its own does so alone
+            try:
+                answer = task(index, say)
+            finally:
+                team.reset(token)
+            yield index, answer
             yield from raising(collect(wait=False))
         yield from raising(collect(wait=True))
     finally:

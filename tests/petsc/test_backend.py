@@ -1,3 +1,4 @@
+import json
 import sys
 
 import numpy as np
@@ -82,6 +83,7 @@ def test_bad_input_is_reported_once(case):
 @needs_petsc
 def test_an_error_on_one_rank_ends_all_of_them(case, tmp_path):
     script = f"""
+import json
 import sys
 from leakcfd import cli, mpi
 from leakcfd.fv.transport import AdvectionDiffusion
@@ -94,3 +96,55 @@ sys.exit(cli.main(["run", {str(case)!r}, "--out", {str(tmp_path / "out")!r}]))
     assert done.returncode == 3
     assert "Rank 1: Error: out of memory" in done.stderr
     assert not (tmp_path / "out" / "result.json").exists()
+
+
+@needs_petsc
+@pytest.mark.parametrize("backend", ["scipy", "petsc"])
+def test_a_sweep_over_ranks_equals_a_serial_one(case, tmp_path, backend):
+    grid = '[sweep]\n"flow.pressure_drop" = [0.5, 1.0]\n"walls.upper.gamma" = [0.0, 1e-5, 1e-4, 2.0]\n'
+    case.write_text(case.read_text() + grid)
+    with pytest.warns(RuntimeWarning):
+        expected = api.sweep(case, workers=1)
+    done = leakcfd(
+        "sweep", case, "--json", "--out", tmp_path / "out", "--set", f"solver.backend={backend}", ranks=3
+    )
+    assert done.returncode == 3, done.stderr  # γ = 2 fails, and the rest go on
+    found = json.loads(done.stdout)
+    assert [point["point"] for point in found] == [point.point for point in expected]
+    assert [point["penetration"] for point in found] == pytest.approx(
+        [p.penetration for p in expected], abs=1e-5
+    )
+    assert (tmp_path / "out" / "sweep.csv").exists()
+
+
+@needs_petsc
+def test_tasks_are_spread_over_the_ranks_and_an_exception_reaches_all(tmp_path):
+    (tmp_path / "spread.py").write_text("""
+from mpi4py import MPI
+from leakcfd.study.parallel import run_tasks
+from leakcfd.study.ranks import led_by_first_rank
+
+def whose(index, say):
+    return MPI.COMM_WORLD.rank // (index != 99)
+
+@led_by_first_rank
+def study(indices):
+    return sorted(rank for _, rank in run_tasks(whose, indices, None))
+
+assert study(range(12)) == [0] * 4 + [1] * 4 + [2] * 4
+try:
+    study([1, 99, 2, 3, 4, 5])
+except ZeroDivisionError:
+    print("raised", flush=True)
+""")
+    done = python(tmp_path / "spread.py", ranks=3)
+    assert done.stdout.count("raised") == 3, done.stderr
+
+
+@needs_petsc
+def test_an_ensemble_over_ranks_equals_a_serial_one(case):
+    shape = 'kind = "rough"\nroughness = "0.05 mm"\nlength = "6 mm"'
+    case.write_text(case.read_text().replace('kind = "crack"', shape).replace('legs = ["6 mm", "6 mm"]', ""))
+    found = document(leakcfd("ensemble", case, "--seeds", 3, "--json", "--no-files", ranks=2))
+    expected = api.ensemble(case, seeds=3, workers=1)
+    assert found["penetration"]["mean"] == pytest.approx(expected.penetration["mean"], abs=1e-7)
