@@ -6,7 +6,7 @@ from typing import Any
 
 from leakcfd.report import page
 from leakcfd.report.columns import columns
-from leakcfd.report.numbers import MISSING, number, with_bar
+from leakcfd.report.numbers import number, with_bar
 from leakcfd.report.record import FORMAT, to_record
 from leakcfd.report.study import LABELS, REPORT, png, to_csv
 from leakcfd.report.sweep_charts import answered_keys, sweep_charts
@@ -80,7 +80,7 @@ def point_table(records: Sequence[Record], most: int) -> tuple[list[str], list[l
     keys = answered_keys(records)
 
     def cell(record: Record, key: str) -> str:
-        return MISSING if isinstance(record[key], list) else with_bar(record[key], record[f"{key}_error"])
+        return with_bar(record[key], record[f"{key}_error"])
 
     def row(record: Record) -> list[str]:
         remark = record.get("failure") or ("" if record["converged"] else "tolerance not met")

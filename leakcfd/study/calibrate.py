@@ -2,6 +2,7 @@
 
 import os
 import sys
+from collections.abc import Iterator
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
@@ -12,14 +13,17 @@ from leakcfd.leak.refine import Progress
 from leakcfd.leak.solution import Solution
 from leakcfd.leak.solve import Workspace, solve
 from leakcfd.study.constants import fit_constants
+from leakcfd.study.fitted import FittedCorrelations
 from leakcfd.study.identity import fingerprint
 from leakcfd.study.leak_model import FORMAT, LeakModel, load_leak_model
 from leakcfd.study.parallel import Crash, Say, run_tasks
+from leakcfd.study.repeats import alike
 from leakcfd.study.tabulate import Tabulation, tabulate
 from leakcfd.version import __version__
 
 CACHE_VARIABLE = "LEAKCFD_CACHE"
 HIGHEST_PRESSURE = PRESSURE_RANGE[1]
+_POOR_FIT = 0.05
 
 
 def calibrate(
@@ -36,19 +40,20 @@ def calibrate(
         )
     case = _undriven(case)
     domain = case.geometry.domain()
-    case.uptake_velocities(domain.walls)
+    case.uptake_velocities(domain.surfaces)  # a slip in the walls is reported before any solve
     ways = _tabulate_each_way(case, highest, workers, progress)
     inward, outward = (list(ways.values())[end] for end in (0, -1))
     solutions = [*inward.solutions, *outward.solutions]
-    filled = case.filled()
+    fitted = fit_constants(case, domain, [inward.table, outward.table])
+    warnings = [*(text for name in ways for text in _warnings(name, ways[name])), *_cautions(case, fitted)]
     return LeakModel(
         title=case.title,
         inward=inward.table,
         outward=outward.table,
-        fitted=fit_constants(case, domain, [inward.table, outward.table]),
+        fitted=fitted,
         converged=all(s.converged for s in solutions) and not (inward.shortfalls or outward.shortfalls),
-        warnings=[*case.cautions(), *domain.notes, *_warnings(case, ways)],
-        case={**filled, "flow": {"entrance": case.flow.entrance}},
+        warnings=list(dict.fromkeys(warnings)),
+        case={**case.filled(), "flow": {"entrance": case.flow.entrance}},
         version=__version__,
     )
 
@@ -107,26 +112,34 @@ def _tabulate(case: Case, highest: float, way: int, say: Say) -> Tabulation:
     return tabulate(solve_at, highest)
 
 
-def _warnings(case: Case, ways: dict[str, Tabulation]) -> list[str]:
-    found = []
-    if case.flow.entrance != "plenum":
-        found.append(
+def _cautions(case: Case, fitted: FittedCorrelations) -> Iterator[str]:
+    if case.geometry.kind == "fibres":
+        yield "A blanket's flow is that of one periodic cell. In a building, size it by leakage, not width."
+    elif case.flow.entrance != "plenum":
+        yield (
             f'flow.entrance is "{case.flow.entrance}", so the model has no entrance loss. For a leak that '
             'opens onto still air, set it to "plenum".'
         )
-    for name, way in ways.items():
-        if way.stop:
-            top = way.table.pressure_drop[-1]
-            found.append(f"{name}, the table stops at {top:.3g} Pa: {way.stop}. Above, it is extrapolated.")
-        found += [f"{name}, {shortfall}." for shortfall in way.shortfalls]
-        if missed := [f"{s.pressure_drop:.3g}" for s in way.solutions if not s.converged]:
-            found.append(
-                f"{name}, the tolerance was not reached at {', '.join(missed)} Pa. "
-                "Raise solver.max_cells or solver.tolerance."
-            )
-        if doubtful := [s for s in way.solutions if any("may be unsteady" in w for w in s.warnings)]:
-            found.append(
-                f"{name}, the real flow may be unsteady from about {doubtful[0].pressure_drop:.3g} Pa "
-                f"(Reynolds number {doubtful[0].reynolds:,.0f}); the table holds the steady solution."
-            )
-    return found
+    flow, penetration = fitted.error_after.flow_rate.worst, fitted.error_after.penetration.worst
+    if max(flow, penetration) > _POOR_FIT:
+        yield (
+            f"Even fitted, the correlations miss by up to {flow:.0%} in flow and {penetration:.2f} in "
+            'penetration. For this leak prefer the tables, which are the "cfd" model.'
+        )
+
+
+def _warnings(name: str, way: Tabulation) -> Iterator[str]:
+    if way.stop:
+        top = way.table.pressure_drop[-1]
+        yield f"{name}, the table stops at {top:.3g} Pa and is extrapolated above: {way.stop}"
+    yield from (f"{name}, {shortfall}." for shortfall in way.shortfalls)
+    # The table leaves the working range of pressure on purpose.
+    said = (
+        [text for text in one.warnings if not text.startswith("flow.pressure_drop")] for one in way.solutions
+    )
+    for group in alike(said):
+        first, text = next(iter(group.items()))
+        if len(group) < len(way.solutions) or len(set(group.values())) > 1:
+            others = f" (and likewise at {len(group) - 1} higher)" * (len(group) > 1)
+            text = f"{name}, at {way.solutions[first].pressure_drop:.3g} Pa{others}: {text}"
+        yield text

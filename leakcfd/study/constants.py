@@ -6,14 +6,13 @@ import numpy as np
 
 from leakcfd.arrays import Floats
 from leakcfd.case.schema import PRESSURE_RANGE, Case
-from leakcfd.correlations.flow import END_LOSS
-from leakcfd.geometry.domain import Domain, Slit
-from leakcfd.study import fitted
+from leakcfd.geometry.domain import Domain
 from leakcfd.study.fitted import Errors, FittedCorrelations, Misfit, PowerLaw, SlitFormulas
 from leakcfd.study.leak_model import PressureTable
+from leakcfd.study.nominal import nominal_formulas
 
 _SAMPLES = 40
-_LOG_FACTORS = np.linspace(np.log(0.05), np.log(20), 121)
+_LOG_FACTORS = np.linspace(np.log(1e-4), np.log(1e2), 241)
 _PULL_TO_ONE = 1e-4
 """Where uptake does not depend on transport, any Sherwood factor fits. This makes the answer 1."""
 
@@ -34,7 +33,9 @@ def fit_constants(case: Case, domain: Domain, tables: Sequence[PressureTable]) -
         )
 
     nominal = nominal_formulas(case, domain)
-    best = _fit_transport(_fit_flow(_with_true_areas(nominal, domain), drop, flow), drop, penetration)
+    # A weakly reactive wall takes in proportion to its area, which no Sherwood factor can make up for.
+    start = nominal_formulas(case, domain, true_areas=True)
+    best = _fit_transport(_fit_flow(start, drop, flow), drop, penetration)
     return FittedCorrelations(
         **dict(best),
         pressure_range=(low, high),
@@ -43,51 +44,6 @@ def fit_constants(case: Case, domain: Domain, tables: Sequence[PressureTable]) -
         error_before=errors(nominal),
         error_after=errors(best),
     )
-
-
-def nominal_formulas(case: Case, domain: Domain) -> SlitFormulas:
-    slit, gas = domain.slit or _stand_in(domain), case.resolved_gas()
-    formulas = {
-        "hydraulic_aperture": slit.height,
-        "loss_coefficient": END_LOSS + slit.bends,
-        "sherwood_factor": 1.0,
-        "length": slit.length,
-        "air": case.resolved_air(),
-    }
-    if gas is None:
-        diameter, density = case.pollutant.diameters[0], case.pollutant.particle_density
-        particle = {"diameter": diameter, "density": density, "bends": slit.bends}
-        return SlitFormulas.model_validate({**formulas, "particle": particle})
-    areas = _wall_areas(domain)
-    walls = {
-        name: {"share": areas[name] / sum(areas.values()), "uptake_velocity": velocity}
-        for name, velocity in case.uptake_velocities(domain.walls).items()
-    }
-    return SlitFormulas.model_validate({**formulas, "gas": {"diffusivity": gas.diffusivity, "walls": walls}})
-
-
-def _stand_in(domain: Domain) -> Slit:
-    """For a leak that names no slit: one as open as its inlet, and as long as half its walls."""
-    base = domain.family.base
-    extent = float(np.ptp(base.points, axis=0).max())
-    return Slit(domain.gap, domain.measures.get("length") or sum(_wall_areas(domain).values()) / 2 or extent)
-
-
-def _wall_areas(domain: Domain) -> dict[str, float]:
-    base = domain.family.base
-    return {name: float(base.edge_lengths(base.boundaries[name]).sum()) for name in domain.walls}
-
-
-def _with_true_areas(formulas: SlitFormulas, domain: Domain) -> SlitFormulas:
-    """A weakly reactive wall takes in proportion to its area, which no Sherwood factor can make up for."""
-    if formulas.gas is None:
-        return formulas
-    ratio = domain.measures.get("wetted_area_ratio", sum(_wall_areas(domain).values()) / 2 / formulas.length)
-    walls = {
-        name: fitted.Surface(share=wall.share * ratio, uptake_velocity=wall.uptake_velocity)
-        for name, wall in formulas.gas.walls.items()
-    }
-    return formulas.model_copy(update={"gas": formulas.gas.model_copy(update={"walls": walls})})
 
 
 def _fit_flow(formulas: SlitFormulas, drop: Floats, flow: Floats) -> SlitFormulas:

@@ -34,6 +34,8 @@ def plan_ensemble(source: Source, overrides: Settings | None, seeds: int) -> Swe
             )
         if getattr(case.geometry, "roughness", None) == 0:
             raise InputError("every seed would give the same crack. Give geometry.roughness a value.")
+        if getattr(case.geometry, "arrangement", "random") != "random":
+            raise InputError('every seed would give the same array. Set geometry.arrangement = "random".')
         if len(case.pollutant.diameters) > 1:
             raise InputError("pollutant.particle_diameter: an ensemble is for one size. Run one for each.")
     return Sweep(template, [Axis(SEED, list(range(first, first + seeds)))])

@@ -142,7 +142,7 @@ class MeasurementTable:
                 int(none.argmax()), "is no flow at all, though there is a pressure; drop the row"
             )
         headings = [f"{name} {word}" for name in names for word in _SPREAD] + list(_SPREAD * (rivals == 1))
-        if column := self._find(*headings):
+        if (column := self._find(*headings)) and any(column.cells):
             errors = self._errors(column, source, values, is_flow)
             if (wrong := kept & ~(errors > 0)).any():
                 raise column.error(int(wrong.argmax()), "should be a standard deviation greater than 0")

@@ -1,6 +1,5 @@
 """A case solved at every point of a grid."""
 
-from collections import Counter
 from collections.abc import Callable, Mapping
 from contextlib import closing
 from dataclasses import dataclass, field
@@ -20,9 +19,9 @@ from leakcfd.study.identity import fingerprint
 from leakcfd.study.journal import Journal
 from leakcfd.study.parallel import Crash, run_tasks
 from leakcfd.study.points import Failure, PointSolver, Record, Settings, Template, depth
+from leakcfd.study.repeats import alike
 
 _PROBES = 300
-_MOST_WARNINGS = 8
 
 
 @dataclass(frozen=True)
@@ -90,16 +89,15 @@ class Sweep:
             self.journal.discard()
 
     def warnings(self) -> list[str]:
-        """The points' warnings, each once, commonest first."""
-        solved = [record for record in self.records if "failure" not in record]
-        counts = Counter(text for record in solved for text in record["warnings"])
-        lines = [
-            text if count == len(solved) else f"At {count:,} of {len(self.records):,} points: {text}"
-            for text, count in counts.most_common(_MOST_WARNINGS)
-        ]
-        if (more := len(counts) - _MOST_WARNINGS) > 0:
-            lines.append(f"{more:,} other warnings stand with their points in the results.")
-        return self.notes + lines
+        """Each kind of warning once, as the first point that has it words it."""
+        solved, lines = [record for record in self.records if "failure" not in record], list(self.notes)
+        for group in alike(record["warnings"] for record in solved):
+            first, text = next(iter(group.items()))
+            if len(group) < len(solved) or len(set(group.values())) > 1:
+                others = f" (and likewise at {len(group) - 1:,} more)" * (len(group) > 1)
+                text = f"At {describe(solved[first]['point'])}{others}: {text}"
+            lines.append(text)
+        return lines
 
     def _resume(self, folder: Path) -> dict[int, Record]:
         values = [[self.template.located({axis.key: value}) for value in axis.written] for axis in self.axes]

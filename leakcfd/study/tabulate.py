@@ -84,13 +84,11 @@ class _Ladder:
             if drop > _WORTHWHILE_STEP * top.pressure_drop or drop == wanted:
                 try:
                     self._add(drop)
-                except LeakError:
+                except LeakError as error:
                     self._try(sqrt(drop * top.pressure_drop))
-                    return f"no steady laminar flow was found at {drop:.3g} Pa"
+                    return f"no steady laminar flow was found at {drop:.3g} Pa. {error}"
             if drop < wanted:
-                return (
-                    f"the Reynolds number on the gap is near {LAMINAR_REYNOLDS:,}, where flow turns turbulent"
-                )
+                return f"flow turns turbulent near a Reynolds number of {LAMINAR_REYNOLDS:,}."
         return None
 
     def fill(self) -> tuple[float, list[str]]:

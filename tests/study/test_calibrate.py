@@ -9,8 +9,9 @@ import leakcfd
 from leakcfd.case.schema import load_case
 from leakcfd.correlations.flow import baker_velocity
 from leakcfd.study import calibrate
-from leakcfd.study.constants import fit_constants, nominal_formulas
+from leakcfd.study.constants import fit_constants
 from leakcfd.study.leak_model import PressureTable
+from leakcfd.study.nominal import nominal_formulas
 from tests.study.helpers import HEIGHT, LENGTH, graetz, poiseuille, slit
 
 NOZZLE = slit(geometry={"kind": "rough", "height": "1.5 mm", "exit_height": "0.75 mm", "length": "3 cm"})
