@@ -1,0 +1,1 @@
+"""Fibre arrays, blankets and porous regions."""
