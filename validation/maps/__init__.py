@@ -1,0 +1,1 @@
+"""How far each correlation is from the resolved answer, over the working range."""

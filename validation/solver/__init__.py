@@ -1,0 +1,1 @@
+"""The solver against exact answers, correlations and benchmarks; and its error bars against itself."""

@@ -1,0 +1,66 @@
+"""Schäfer and Turek's benchmark 2D-1: steady flow past a cylinder in a channel, at Re = 20."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from leakcfd.arrays import Floats, Ints
+from leakcfd.fv.flow import Drive, Flow
+from leakcfd.geometry.blocks import graded, grid_quads, run_edges
+from leakcfd.mesh.family import Curves, MeshFamily
+from leakcfd.mesh.mesh import Mesh
+from validation.harness import Check, Run
+from validation.solver.channels import flows_on, limits, rectangle
+
+CENTRE, RADIUS, VELOCITY = np.array([0.2, 0.2]), 0.05, 0.2
+EXPECTED = {"Drag": (5.579535, 0.005), "Lift": (0.0106189, 0.02), "Pressure difference": (0.117520, 0.005)}
+"""Each value and its limit. The lift is 500 times smaller than the drag, from which it must be told apart."""
+
+
+def cylinder_family() -> MeshFamily:
+    """A grid with its four cells round the centre replaced by two rings."""
+    xs = np.concatenate([[0, 0.1, 0.2], 0.3 + graded(1.9, 0.08, np.inf, 1.35)])
+    grid = rectangle(xs, [0, 0.1, 0.2, 0.3, 0.41])
+    middle = 2 * 5 + 2
+    hole = middle + np.array([5, 6, 1, -4, -5, -6, -1, 4])  # anticlockwise from +x
+    outward = grid.points[hole] - CENTRE
+    circle = RADIUS * outward / np.linalg.norm(outward, axis=1, keepdims=True)
+    points = np.concatenate([grid.points, CENTRE + circle, CENTRE + 0.65 * circle + 0.35 * outward])
+    rings = np.vstack([len(grid.points) + np.arange(16).reshape(2, 8), hole])[:, np.arange(9) % 8]
+    quads = np.concatenate([grid.quads[(grid.quads != middle).all(axis=1)], grid_quads(rings)])
+    boundaries = {**grid.boundaries, "cylinder": run_edges(rings[0, ::-1])}
+
+    def renumbered(numbers: Ints) -> Ints:
+        return numbers - (numbers > middle)
+
+    points = np.delete(points, middle, axis=0)
+    base = Mesh(points, quads=renumbered(quads), boundaries={k: renumbered(e) for k, e in boundaries.items()})
+    arcs = renumbered(np.concatenate([run_edges(rings[0]), run_edges(rings[1])]))
+
+    def offset(which: Ints, t: Floats) -> Floats:
+        start, end = (points[arcs[which, k]] @ [1, 1j] - CENTRE @ [1, 1j] for k in (0, 1))
+        step = start * (end / start) ** t - (start + t * (end - start))
+        return np.column_stack([step.real, step.imag])
+
+    return MeshFamily(base, curves=Curves(arcs, offset))
+
+
+def coefficients(flow: Flow) -> list[float]:
+    volumes = flow.volumes
+    faces = volumes.boundary["cylinder"]
+    pressure = (volumes.face_value @ flow.pressure)[faces]
+    force = flow.friction[np.unique(volumes.tail[faces])].sum(axis=0) + pressure @ volumes.faces.normal[faces]
+    front, back = (
+        np.linalg.norm(volumes.mesh.points - CENTRE - [side * RADIUS, 0], axis=1).argmin() for side in (-1, 1)
+    )
+    return [*force / (VELOCITY**2 * RADIUS), flow.pressure[front] - flow.pressure[back]]
+
+
+def study(run: Run) -> Iterator[Check]:
+    divisions = (4, 6, 8, 12) if run.quick else (4, 6, 8, 12, 16, 24)
+    flows = flows_on(cylinder_family(), divisions, "parabolic", Drive(1.0, 1e-3, flow_rate=0.41 * VELOCITY))
+    levels = np.array([coefficients(flow) for flow in flows])
+    cells = [flow.volumes.mesh.cell_count for flow in flows]
+    run.table("levels", {"cells": cells, **dict(zip(EXPECTED, levels.T, strict=True))})
+    for (name, (expected, limit)), value in zip(EXPECTED.items(), limits(divisions, levels)[0], strict=True):
+        yield Check.relative(name, value, expected, limit, "Schäfer & Turek 2D-1")
