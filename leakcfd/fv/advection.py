@@ -40,9 +40,9 @@ def upwind(volumes: Volumes, flux: Floats, central: Bools | None = None) -> Upwi
     lever = volumes.faces.offset - ends[:, 1:] * volumes.edges
     if central is not None:
         lever[central] = 0
-    upstream = np.where(ends[:, 1] > 0.5, volumes.head, volumes.tail)
+    upstream = np.where(ends[:, 1] > 0.5, volumes.ends[:, 1], volumes.ends[:, 0])
     return Upwind(
-        fixed_width(ends, volumes.stencil[:, :2], volumes.count),
-        fixed_width(lever, 2 * upstream[:, None] + np.arange(2), 2 * volumes.count),
+        fixed_width(ends, volumes.ends, volumes.count),
+        fixed_width(lever, np.column_stack([2 * upstream, 2 * upstream + 1]), 2 * volumes.count),
         volumes.gradient,
     )

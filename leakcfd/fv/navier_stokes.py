@@ -9,12 +9,12 @@ Vectors on faces are stored as (2, faces), so that each component is contiguous.
 from functools import cached_property
 
 import numpy as np
-from scipy.sparse import csr_array, diags_array, eye_array, kron
+from scipy.sparse import csr_array, diags_array
 
 from leakcfd.arrays import Floats
 from leakcfd.fv.advection import upwind
 from leakcfd.fv.conditions import Conditions
-from leakcfd.fv.volumes import STENCIL, Volumes, fixed_width
+from leakcfd.fv.volumes import INDEX, STENCIL, Volumes, fixed_width
 
 
 def _dot(a: Floats, b: Floats) -> Floats:
@@ -33,7 +33,7 @@ def _block_diagonal(blocks: Floats) -> csr_array:
 def _placed(matrix: csr_array, balance: int, unknown: int) -> csr_array:
     """An operator between nodes, as the effect of one unknown on one of the three balances."""
     rows = np.diff(matrix.indptr)[:, None] * (np.arange(3) == balance)
-    entries = matrix.data, 3 * matrix.indices + unknown, np.append(0, np.cumsum(rows))
+    entries = matrix.data, 3 * matrix.indices + unknown, np.append(0, np.cumsum(rows)).astype(INDEX)
     return csr_array(entries, shape=(3 * matrix.shape[0], 3 * matrix.shape[1]))
 
 
@@ -69,9 +69,7 @@ class NavierStokes:
             return volumes.divergence @ volumes.on_faces(face_areas[:, None] * volumes.faces.value)
 
         self.pressure_gradient = [diags_array(1 / volumes.sizes) @ pressure_force(area) for area in normal]
-        self.edge_mean = fixed_width(
-            np.full((volumes.face_count, 2), 0.5), volumes.stencil[:, :2], volumes.count
-        )
+        self.edge_mean = fixed_width(np.full((volumes.face_count, 2), 0.5), volumes.ends, volumes.count)
         friction = csr_array(diags_array(volumes.sizes * self.node_drag) - viscosity * volumes.laplacian)
         self.stress = csr_array((3 * volumes.count, 3 * volumes.count))
         for axis in (0, 1):
@@ -153,7 +151,7 @@ class Linearisation:
         through = equations.flux_normal - self.mobility / 2 * equations.drag_normal
         by_velocity = [part[:, None] * volumes.faces.value for part in through]
         weights = np.stack([*by_velocity, -self.mobility[:, None] * volumes.faces.slope], axis=-1)
-        columns = 3 * volumes.stencil[:, :, None] + np.arange(3)
+        columns = 3 * volumes.stencil[:, :, None] + np.arange(3, dtype=INDEX)
         matrix = fixed_width(weights.reshape(-1, 3 * STENCIL), columns, 3 * volumes.count)
         matrix.eliminate_zeros()
         return matrix
@@ -167,7 +165,12 @@ class Linearisation:
         flux = self.compact_flux() if compact_flux is None else compact_flux
         advection = divergence @ diags_array(self.advected * self.flux) @ self.upwind.ends
         carried = np.column_stack([*self.carried, np.ones(len(self.flux))])
-        by_flux = fixed_width(carried.reshape(-1, 1), np.repeat(np.arange(len(carried)), 3), len(carried))
-        outflow = kron(divergence, eye_array(3), format="csr") @ by_flux @ flux
-        outflow += _placed(advection, 0, 0) + _placed(advection, 1, 1)
-        return csr_array(equations.free @ outflow + equations.stokes)
+        # Each face's flux carries three things out of its tail's volume and into its head's.
+        rows = 3 * equations.volumes.ends[:, :, None] + np.arange(3, dtype=INDEX)
+        by_flux = fixed_width(
+            (equations.volumes.signs[:, :, None] * carried[:, None, :]).reshape(-1, 6), rows, flux.shape[1]
+        )
+        at_fixed_flux = (
+            equations.free @ (_placed(advection, 0, 0) + _placed(advection, 1, 1)) + equations.stokes
+        )
+        return csr_array(equations.free @ by_flux.T.tocsr() @ flux + at_fixed_flux)

@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.sparse.linalg import LinearOperator, gmres
 
 from leakcfd.arrays import Floats
 from leakcfd.errors import ConvergenceError
+from leakcfd.fv.krylov import gmres
 from leakcfd.fv.navier_stokes import Linearisation, NavierStokes
 from leakcfd.fv.share import Share
 
@@ -146,15 +146,12 @@ class Newton:
         self, point: Linearisation, target: Target, right: Floats, scale: Floats, accuracy: float
     ) -> tuple[Floats, int]:
         """Solve with the exact Jacobian by GMRES; also count the products that this took."""
-        products, precondition = 0, self._preconditioner(point)
+        precondition = self._preconditioner(point)
 
         def apply(scaled: Floats) -> Floats:
-            nonlocal products
-            products += 1
             step = scaled * scale
             return precondition(point.derivative(self._own(step)), target.measure(step), target) / scale
 
-        operator = LinearOperator((len(scale), len(scale)), apply, dtype=float)
-        step, _ = gmres(operator, right, rtol=accuracy, restart=_MAX_KRYLOV, maxiter=1)
+        step, products = gmres(apply, right, accuracy, _MAX_KRYLOV)
         precondition.products += products
         return step * scale, products

@@ -102,6 +102,8 @@ class PetscSolver:
         return join
 
     def _prepare(self, matrix: csr_array, layout: _Layout) -> Inverse:
+        if self.ranks is not None:
+            self.petsc.garbage_cleanup()  # parallel objects are freed only when all ranks ask together
         width = matrix.shape[0] // len(layout.nodes)
         rows, unknowns = layout.owned_rows(width), layout.places(np.arange(len(layout.place)), width)
         operator = self._assembled(matrix[rows], layout.places(layout.nodes, width), len(unknowns))

@@ -15,12 +15,15 @@ from leakcfd.arrays import Floats, Ints
 from leakcfd.mesh.mesh import Mesh, cross
 
 STENCIL = 4
+INDEX = np.int32  # ample for the largest mesh allowed, and half the memory traffic of the default
 
 
 def fixed_width(weights: Floats, columns: Ints, width: int) -> csr_array:
     """A sparse matrix with the same number of entries in each row."""
-    starts = np.arange(len(weights) + 1) * weights.shape[1]
-    return csr_array((weights.ravel(), columns.ravel(), starts), shape=(len(weights), width))
+    starts = np.arange(0, weights.size + 1, weights.shape[1], dtype=INDEX)
+    return csr_array(
+        (weights.ravel(), columns.astype(INDEX, copy=False).ravel(), starts), shape=(len(weights), width)
+    )
 
 
 def _turned_right(vectors: Floats) -> Floats:
@@ -85,9 +88,13 @@ class Volumes:
         self.inner = slice(0, ends[1])
         self.outer = slice(ends[1], ends[-1])
         self.boundary = {name: slice(ends[k], ends[k + 1]) for k, name in enumerate(mesh.boundaries, 1)}
-        self.stencil = self.node_of[self.faces.points]
-        self.tail, self.head = self.stencil[:, 0], self.stencil[:, 1]
+        self.stencil = self.node_of[self.faces.points].astype(INDEX)
+        self.ends = np.ascontiguousarray(self.stencil[:, :2])
+        self.tail, self.head = self.node_of[self.faces.points[:, :2].T]
         self.face_count = len(self.stencil)
+        # Operators share these arrays, and SciPy would reorder them in place if it could.
+        for shared in (self.stencil, self.ends, self.faces.value, self.faces.slope):
+            shared.flags.writeable = False
 
     def on_faces(self, weights: Floats) -> csr_array:
         """The operator from nodes to faces that has these stencil weights."""
@@ -131,12 +138,17 @@ class Volumes:
     def sizes(self) -> Floats:
         return self.integrate(np.ones(self.mesh.cell_count))
 
+    @property
+    def signs(self) -> Floats:
+        """What a face's flux adds to the outflows of its two ends."""
+        signs = np.tile([1.0, -1.0], (self.face_count, 1))
+        signs[self.outer, 1] = 0
+        return signs
+
     @cached_property
     def divergence(self) -> csr_array:
         """Net outflow of each volume, from fluxes through the faces."""
-        signs = np.tile([1.0, -1.0], (self.face_count, 1))
-        signs[self.outer, 1] = 0
-        matrix = fixed_width(signs, self.stencil[:, :2], self.count).T.tocsr()
+        matrix = fixed_width(self.signs, self.ends, self.count).T.tocsr()
         matrix.eliminate_zeros()
         return matrix
 
@@ -170,5 +182,6 @@ class Volumes:
         nodes = np.column_stack([tail, self.head[self.inner], self.node_of[last]])
         columns = np.broadcast_to(nodes[:, None, :], weights.shape)
         return csr_array(
-            (weights.ravel(), (rows.ravel(), columns.ravel())), shape=(2 * self.count, self.count)
+            (weights.ravel(), (rows.astype(INDEX).ravel(), columns.astype(INDEX).ravel())),
+            shape=(2 * self.count, self.count),
         )

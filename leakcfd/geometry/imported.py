@@ -9,11 +9,11 @@ from leakcfd.arrays import Bools, Ints
 from leakcfd.errors import InputError
 from leakcfd.geometry import plenum
 from leakcfd.geometry.domain import Domain, Slit
-from leakcfd.geometry.roles import Choice, free_name, region_cells, role_edges, wall_edges
+from leakcfd.geometry.roles import Choice, region_cells, role_edges, wall_edges
 from leakcfd.mesh.boundary import interior_angles, reentrant_corners
 from leakcfd.mesh.family import Curves, MeshFamily
 from leakcfd.mesh.faults import check_curves, check_outline, position
-from leakcfd.mesh.mesh import Mesh, cross
+from leakcfd.mesh.mesh import Mesh, cross, free_name
 from leakcfd.mesh.pieces import among, cell_pieces, keep_cells, side_cells
 from leakcfd.mesh.read import MeshFile
 

@@ -8,9 +8,8 @@ from leakcfd.arrays import Bools, Floats, Ints
 from leakcfd.errors import InputError
 from leakcfd.geometry.blocks import graded, grid_quads, run_edges
 from leakcfd.geometry.domain import Domain
-from leakcfd.geometry.roles import free_name
 from leakcfd.mesh.boundary import chains
-from leakcfd.mesh.mesh import Mesh, no_cells
+from leakcfd.mesh.mesh import Mesh, free_name, no_cells
 
 REGION = "plenum"
 FACADE = "outdoor facade"

@@ -8,7 +8,7 @@ import numpy as np
 from leakcfd.arrays import Bools, Ints
 from leakcfd.errors import InputError
 from leakcfd.mesh.faults import position
-from leakcfd.mesh.mesh import Mesh
+from leakcfd.mesh.mesh import Mesh, free_name
 from leakcfd.mesh.pieces import among
 from leakcfd.mesh.read import MeshFile
 
@@ -21,12 +21,6 @@ UNNAMED = "unnamed"
 
 def _items(choice: Choice) -> Sequence[str | int]:
     return [choice] if isinstance(choice, str | int) else choice
-
-
-def free_name(name: str, taken: Collection[str]) -> str:
-    while name in taken:
-        name += "_"
-    return name
 
 
 def _group(item: str | int, names: Collection[str], numbers: Mapping[int, str]) -> str | None:

@@ -1,6 +1,6 @@
 """The one mesh type: triangles and quadrilaterals in a plane, with named boundaries."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -11,6 +11,13 @@ from leakcfd.arrays import Floats, Ints
 
 def no_cells(corners: int) -> Ints:
     return np.empty((0, corners), dtype=np.int64)
+
+
+def free_name(name: str, taken: Collection[str]) -> str:
+    """A name for a group of our own that clashes with none of the user's."""
+    while name in taken:
+        name += "_"
+    return name
 
 
 def cross(a: Floats, b: Floats) -> Floats:
