@@ -20,7 +20,7 @@ from leakcfd.leak.extrapolation import Estimate, extrapolate
 from leakcfd.leak.particles_curve import microns, most_penetrating, with_curve
 from leakcfd.leak.particles_fibres import solve_blanket_particles
 from leakcfd.leak.particles_porous import FibreSinks
-from leakcfd.leak.particles_stage import Stage, case_particles
+from leakcfd.leak.particles_stage import Stage, case_particles, with_wall_layers
 from leakcfd.leak.particles_study import Size, Study
 from leakcfd.leak.passage import Passage, Workspace
 from leakcfd.leak.porous import porous_materials, porous_passage, with_porous_flow
@@ -40,7 +40,10 @@ def solve_particles(case: Case, workspace: Workspace, progress: Progress | None,
         return solve_blanket_particles(case, progress, fields)
     domain, tolerance, limit = workspace.domain(case), case.solver.tolerance, case.solver.max_cells
     _refuse_impossible(case, domain)
-    passage, base_cells = porous_passage(case, workspace), domain.family.base.cell_count
+    passage, base_cells = (
+        with_wall_layers(case, porous_passage(case, workspace)),
+        domain.family.base.cell_count,
+    )
     refuse_turbulence(expected_reynolds(passage))
     air = converge(passage.flow_values, base_cells, tolerance, limit, progress)
     particles = case_particles(case, case.pollutant.interception)

@@ -7,7 +7,7 @@ itself, the periodic mode of a gas is exact, and is used instead.
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from functools import cache
+from functools import lru_cache
 
 import numpy as np
 
@@ -19,6 +19,7 @@ from leakcfd.fv.tracking import Tracker
 from leakcfd.fv.volumes import Volumes
 from leakcfd.geometry.fibre_mesh import WALL
 from leakcfd.geometry.fibres import FibreArray
+from leakcfd.leak.blanket import Decay
 from leakcfd.leak.particles_stage import without_inertia
 from leakcfd.leak.particles_study import Method
 from leakcfd.leak.periodic import PeriodicFlow
@@ -30,6 +31,8 @@ _STIRRED = 4
 """The Péclet number on the spacing below which diffusion mixes the air between one fibre and the next."""
 _PERFECT_SINK = 1e9
 _SHUT = 0.98
+"""Of its room, the most that a fibre swells towards a neighbour that is nearer than a particle."""
+_PER_STOKES = 0.5
 _NEGLIGIBLE, _SAMPLING = 0.2, 0.02
 _OFFSETS = np.geomspace(1e-4, 2, 36)
 
@@ -69,7 +72,7 @@ class OpenCell:
         )
         self.carrier = Carrier(self.flow, _ROLES, self.mesh)
         self.rays = _rays(cell.array, joined.points)
-        self.airway = cache(self._airway)
+        self.airway = lru_cache(maxsize=1)(self._airway)
 
     def _airway(self, radius: float) -> Airway:
         """Interception: the fibres swell by the particle's radius, in the flow round their true size."""
@@ -82,26 +85,31 @@ class OpenCell:
         return Settling(self.airway(particle.radius), particle, {})
 
     def solved(self, particle: Particle) -> float:
-        return self._rate(particle, self.problem(particle).solve(self.cell.solver).uptake[WALL])
+        """What the fibres catch by finite volumes, as a share of the flow rate × the concentration."""
+        return self.problem(particle).solve(self.cell.solver).uptake[WALL]
 
     def tracked(self, kinds: Sequence[Particle], accuracy: Floats) -> tuple[Floats, Floats]:
-        """Each kind's rate to within its ``accuracy``, and the sampling errors."""
-        per_share = self.flow.flow_rate / self.cell.array.area
+        """The same by tracking, with the sampling errors."""
         rim = _Rim(self.carrier, 2 * self.cell.array.radii.max() * self.cell.velocity(self.divisions))
-        shares = [
-            one.shares() for one in track(Tracker(self.carrier, True), rim, kinds, accuracy / per_share)
-        ]
-        rates = [self._rate(kind, share.values[1]) for kind, share in zip(kinds, shares, strict=True)]
-        return np.array(rates), per_share * np.array([share.errors[1] for share in shares])
+        shares = [one.shares() for one in track(Tracker(self.carrier, True), rim, kinds, accuracy)]
+        return np.array([one.values[1] for one in shares]), np.array([one.errors[1] for one in shares])
 
-    def _rate(self, particle: Particle, caught: float) -> float:
-        """The even sink that would take as much from the particles that pass through."""
+    def rate(self, particle: Particle, caught: float) -> float:
+        """The sink with which a slab of continuum would catch as much of what passes through the period."""
+        from scipy.optimize import brentq
+
         rim = self.mesh.boundaries["rim"]
         psi = self.carrier.psi[rim] + cross(particle.fall, self.mesh.points[rim])
         inflow = np.maximum(psi[:, 0] - psi[:, 1], 0).sum()
-        return float(
-            -inflow * np.log1p(-min(caught * self.flow.flow_rate / inflow, 1 - 1e-9)) / self.cell.array.area
+        mean = np.hypot(*(particle.fall + np.array([self.cell.velocity(self.divisions), 0])))
+        speed = max(mean, inflow / self.cell.array.period.sum())
+        depth, drift = self.cell.array.area * speed / inflow, speed / particle.diffusivity
+        passed = 1 - np.clip(caught * self.flow.flow_rate / inflow, 1e-12, 1 - 1e-9)
+        plug = -np.log(passed) / depth
+        decay = brentq(
+            lambda x: Decay(x, x + drift).penetration(depth) - passed, 0, 2 * plug, xtol=1e-9 * plug
         )
+        return float(decay * (speed + particle.diffusivity * decay))
 
     def mode(self, particle: Particle) -> float:
         """The sink that gives a continuum the periodic mode's rate of decay."""
@@ -130,42 +138,54 @@ def _rays(array: FibreArray, points: Floats) -> tuple[Floats, Floats, Floats]:
 
 @dataclass(eq=False)
 class Capture:
-    """The study of one particle's loss rate. ``levels`` holds it by the mesh's divisions."""
+    """The study of one particle's loss rate. ``levels`` holds it without inertia, by the mesh's divisions."""
 
     particle: Particle
     method: Method
     left_out: float
-    """The relative effect of what finite volumes leave out, at most: chiefly the Stokes number."""
+    """The relative effect of what finite volumes leave out, at most."""
     levels: dict[int, float] = field(default_factory=dict)
+    boosts: list[float] = field(default_factory=list)
+    """The factor by which inertia raises the rate on each mesh. It scatters, so it is not extrapolated."""
     doubt: float = 0.0
-    """The relative error that is not the mesh's: from sampling, and from what the method leaves out."""
+    """The relative error that no finer mesh would shrink."""
+
+    @property
+    def rates(self) -> dict[int, float]:
+        return {divisions: rate * self.boosts[-1] for divisions, rate in self.levels.items()}
+
+    @property
+    def scatter(self) -> float:
+        """The relative error of the last boost."""
+        changes = np.abs(np.diff(np.log(self.boosts[-3:])))[::-1]
+        seen = float((changes * [1, 0.5][: len(changes)]).max()) if len(changes) else 1.0
+        return min(seen, self.left_out + abs(self.boosts[-1] - 1))
 
 
 def begin(cell: PeriodicFlow, particle: Particle, velocity: float, tolerance: float) -> Capture:
     falling, diameter = float(np.hypot(*particle.fall)), 2 * float(cell.array.radii.min())
-    stokes = particle.relaxation_time * (velocity + falling) / diameter
-    others = stokes + particle.radius / diameter + falling * cell.array.spacing / particle.diffusivity
+    inertia = _PER_STOKES * particle.relaxation_time * (velocity + falling) / diameter
+    others = inertia + particle.radius / diameter + falling * cell.array.spacing / particle.diffusivity
     if velocity * cell.array.spacing < _STIRRED * particle.diffusivity and others < tolerance:
         return Capture(particle, Method.MODE, others)
-    return Capture(particle, Method.BOTH if stokes > _NEGLIGIBLE * tolerance else Method.VOLUMES, stokes)
+    return Capture(particle, Method.BOTH if inertia > _NEGLIGIBLE * tolerance else Method.VOLUMES, inertia)
 
 
 def measure(cell: OpenCell, captures: Sequence[Capture], tolerance: float) -> None:
     """Solve each on this mesh too. Inertia adds the change that it makes in tracking."""
-    rates = {
-        one: cell.mode(one.particle) if one.method is Method.MODE else cell.solved(one.particle)
-        for one in captures
-    }
-    doubts = {one: one.left_out * abs(rate) for one, rate in rates.items()}
-    if paired := [one for one in captures if one.method is Method.BOTH]:
-        kinds = [kind for one in paired for kind in (one.particle, without_inertia(one.particle))]
-        accuracy = _SAMPLING * tolerance * np.repeat([abs(rates[one]) for one in paired], 2)
-        found, errors = (part.reshape(-1, 2) for part in cell.tracked(kinds, accuracy))
-        for one, (full, plain), sampling in zip(paired, found, errors.sum(axis=1), strict=True):
-            # Inertia may change what diffusion adds in the same proportion as it changes the rest.
-            proportion = min(abs(full - plain) / max(full, plain, 1e-300), one.left_out)
-            doubts[one] = proportion * abs(rates[one] - plain) + sampling
-            rates[one] += full - plain
-    for one, rate in rates.items():
-        one.levels[cell.divisions] = max(float(rate), 1e-300)
-        one.doubt = float(min(doubts[one] / one.levels[cell.divisions], 1))
+    caught = {one: cell.solved(one.particle) for one in captures if one.method is not Method.MODE}
+    for one in captures:
+        rate = cell.rate(one.particle, caught[one]) if one in caught else cell.mode(one.particle)
+        one.levels[cell.divisions], one.doubt = rate, one.left_out
+        one.boosts.append(1.0)
+    if not (paired := [one for one in captures if one.method is Method.BOTH]):
+        return
+    kinds = [kind for one in paired for kind in (one.particle, without_inertia(one.particle))]
+    accuracy = _SAMPLING * tolerance * np.repeat([abs(caught[one]) for one in paired], 2)
+    found, errors = (part.reshape(-1, 2) for part in cell.tracked(kinds, accuracy))
+    for one, (full, plain), sampling in zip(paired, found, errors.sum(axis=1), strict=True):
+        both = max(caught[one] + full - plain, caught[one] / 10, 1e-12)
+        one.boosts[-1] = cell.rate(one.particle, both) / one.levels[cell.divisions]
+        # Inertia may change what diffusion adds in the same proportion as it changes the rest.
+        proportion = min(abs(full - plain) / max(full, plain, 1e-300), one.left_out)
+        one.doubt = float(min((proportion * abs(caught[one] - plain) + sampling) / both, 1))

@@ -12,6 +12,7 @@ from leakcfd.case.schema import Case
 from leakcfd.correlations import fibres as formulas
 from leakcfd.errors import InputError
 from leakcfd.fv.carrier import Particle
+from leakcfd.fv.settling import OUTDOORS
 from leakcfd.geometry.fibre_mesh import WALL
 from leakcfd.leak.answer import resolved_values
 from leakcfd.leak.blanket import Decay
@@ -23,6 +24,7 @@ from leakcfd.leak.particles_stage import case_particles
 from leakcfd.leak.periodic import PeriodicFlow, blanket_flow
 from leakcfd.leak.refine import Progress, converge, planned_divisions
 from leakcfd.leak.solution import Comparison, Fields, Level, Solution
+from leakcfd.properties.particles import diffusivity
 
 _HEADLINES = ("decay_rate", "decay_rate_error", "single_fibre_efficiency", "single_fibre_efficiency_error")
 
@@ -63,17 +65,14 @@ def solve_blanket_particles(case: Case, progress: Progress | None, fields: bool)
 
     papers = [_liu_nazaroff(case, blanket, solution, diameter) for diameter in case.pollutant.diameters]
     rows = [row | figures for row, (_, figures) in zip(rows, papers, strict=True)]
-    efficiency = rows[shown]["formula_efficiency"]
-    beside = {"single_fibre_efficiency": efficiency, "decay_rate": efficiency * _per_efficiency(blanket)}
-    beside_all = solution.details["formulas"] | {
-        key: {"liu_nazaroff": value} for key, value in beside.items()
-    }
+    paper_rate = rows[shown]["formula_efficiency"] * _per_efficiency(blanket)
+    beside = solution.details["formulas"] | {"decay_rate": {"liu_nazaroff": paper_rate}}
     solution = replace(
         solution,
         penetration=best["penetration"],
         uptake=best["uptake"],
         correlations={**solution.correlations, "liu_nazaroff": papers[shown][0]},
-        details={key: best[key] for key in _HEADLINES} | dict(solution.details) | {"formulas": beside_all},
+        details={key: best[key] for key in _HEADLINES} | dict(solution.details) | {"formulas": beside},
     )
     solution = with_curve(solution, case, rows, shown)
     return replace(solution, fields=_fields(opened(max(rate)), particles[shown])) if fields else solution
@@ -113,15 +112,15 @@ def _refine(
 def _settled(blanket: FibresGeometry, cell: PeriodicFlow, capture: Capture, tolerance: float) -> bool:
     """Whether the mesh's error in the rate is within the tolerance, and leaves room for the other errors."""
     rate = _rate(cell, capture)
-    whole = _penetration(blanket, cell, capture, rate).error
-    rest = _penetration(blanket, cell, capture, Estimate(rate.value, 0.0)).error
+    whole = _penetration(blanket, cell, capture, Estimate(rate.value, _bar(capture, rate))).error
+    rest = _penetration(blanket, cell, capture, Estimate(rate.value, capture.doubt * rate.value)).error
     return rate.error <= tolerance * rate.value and (whole <= tolerance or rest > 0.9 * tolerance)
 
 
 def _rates(cell: PeriodicFlow, capture: Capture) -> dict[int, float]:
     """On each mesh, the λ for which Dλ² + wλ is the loss rate, w being the particles' mean velocity."""
     particle, found = capture.particle, {}
-    for divisions, loss in capture.levels.items():
+    for divisions, loss in capture.rates.items():
         onward = cell.velocity(divisions) + float(particle.fall[0])
         root = float(np.sqrt(onward**2 + 4 * particle.diffusivity * loss))
         found[divisions] = (
@@ -137,14 +136,18 @@ def _rate(cell: PeriodicFlow, capture: Capture) -> Estimate:
     return replace(found, value=value, error=min(found.error + value - found.value, 10 * value))
 
 
+def _bar(capture: Capture, rate: Estimate) -> float:
+    return rate.error + (capture.doubt + capture.scatter) * rate.value
+
+
 def _penetration(blanket: FibresGeometry, cell: PeriodicFlow, capture: Capture, rate: Estimate) -> Estimate:
     particle, velocity = capture.particle, cell.velocity(max(capture.levels))
     onward = velocity + float(particle.fall[0])
     if onward <= 0:
         return Estimate(0.0, 0.0)
-    bar = rate.error + capture.doubt * rate.value
     given, least = (
-        Decay(one, one + onward / particle.diffusivity) for one in (rate.value, max(rate.value - bar, 0))
+        Decay(one, one + onward / particle.diffusivity)
+        for one in (rate.value, max(rate.value - rate.error, 0))
     )
     passed = given.penetration(blanket.thickness)
     error = (
@@ -163,11 +166,10 @@ def _row(
     case: Case, blanket: FibresGeometry, cell: PeriodicFlow, capture: Capture, settled: bool
 ) -> dict[str, Any]:
     particle, finest, rate = capture.particle, max(capture.levels), _rate(cell, capture)
-    velocity, passed = cell.velocity(finest), _penetration(blanket, cell, capture, rate)
-    bar, entered = rate.error + capture.doubt * rate.value, max(1 + float(particle.fall[0]) / velocity, 0)
-    uptake = {WALL: entered - passed.value} | (
-        {"left outdoors": 1 - entered} if case.pollutant.downward[0] else {}
-    )
+    velocity, bar = cell.velocity(finest), _bar(capture, rate)
+    passed = _penetration(blanket, cell, capture, Estimate(rate.value, bar))
+    entered = max(1 + float(particle.fall[0]) / velocity, 0)
+    uptake = {WALL: entered - passed.value} | ({OUTDOORS: 1 - entered} if case.pollutant.downward[0] else {})
     return {
         "diameter": 2 * particle.radius,
         "penetration": passed.value,
@@ -206,8 +208,6 @@ def _liu_nazaroff(
     case: Case, blanket: FibresGeometry, solution: Solution, diameter: float
 ) -> tuple[Comparison, dict[str, Any]]:
     """The sum of the single-fibre efficiencies, at the resolved velocity."""
-    from leakcfd.properties.particles import diffusivity
-
     air, state = case.resolved_air(), (solution.mean_velocity, blanket.fibre_diameter, blanket.solidity)
     efficiency = float(
         formulas.single_fibre_efficiency(*state, diameter, case.pollutant.particle_density, air)

@@ -104,9 +104,14 @@ class _Table:
         captures = [begin(cell, in_faster_air(across, speed / own), own, _CELL_TOLERANCE) for speed in speeds]
         for divisions in _DIVISIONS:
             measure(self.opened(divisions), captures, _CELL_TOLERANCE)
-        found = [extrapolate(_DIVISIONS, list(np.log(list(one.levels.values())))) for one in captures]
+        found = [extrapolate(_DIVISIONS, list(np.log(list(one.rates.values())))) for one in captures]
         logarithm = self._fit(np.exp([one.value for one in found]) * speeds / own)
-        errors = np.array([one.error + capture.doubt for one, capture in zip(found, captures, strict=True)])
+        errors = np.array(
+            [
+                one.error + capture.doubt + capture.scatter
+                for one, capture in zip(found, captures, strict=True)
+            ]
+        )
         return _Law(logarithm, float(min(self.use @ errors + abs(logarithm.coef[-1]), 1)))
 
     def _fit(self, rates: Floats) -> Chebyshev:

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from leakcfd.fv.tracking import Tracker
 from leakcfd.geometry.plenum import REGION
 from leakcfd.leak.passage import Passage
 from leakcfd.mesh.boundary import chains
-from leakcfd.mesh.mesh import cross
+from leakcfd.mesh.mesh import Mesh, cell_edges, cross
 from leakcfd.properties import particles
 
 Sinks = Callable[[Particle, Flow], Mapping[str, Floats]]
@@ -26,6 +27,31 @@ _LIGHTHILL = 0.8075
 _EDGE = 0.4  # the mean of a Gaussian's positive part, in standard deviations
 _INERTIA_SAFETY = 3
 _NO_INERTIA = 1e-9
+# From refinement studies of straight, bent and rough cracks.
+_FIRST_CELLS, _THICK_LAYER, _BLUR = 0.4, 0.25, 1.5
+
+
+_layered: WeakKeyDictionary[Passage, Passage] = WeakKeyDictionary()
+
+
+def with_wall_layers(case: Case, passage: Passage) -> Passage:
+    """Particles diffuse through far thinner layers than gases, so crowd cells to walls that have none."""
+    domain, family = passage.domain, passage.domain.family
+    if family.lines or not domain.walls:
+        return passage
+    if passage not in _layered:
+        walls = np.unique(np.concatenate([family.base.boundaries[name] for name in domain.walls]))
+        layered = replace(family, lines=(walls,))
+        if family.curves is not None and not all(_convex(layered.at(n).mesh) for n in (3, 8)):
+            return passage
+        _layered[passage] = Passage(case, replace(domain, family=layered), passage.resistance)
+    return _layered[passage]
+
+
+def _convex(mesh: Mesh) -> bool:
+    """Thin cells can fold over on a curved wall."""
+    sides = (np.diff(mesh.points[cell_edges(cells)], axis=2)[:, :, 0] for cells in mesh.blocks)
+    return all((cross(side, np.roll(side, -1, axis=1)) > 0).all() for side in sides)
 
 
 def case_particles(case: Case, intercepted: bool) -> list[Particle]:
@@ -80,7 +106,7 @@ class Stage:
     def solved(self, particle: Particle) -> tuple[Shares, float]:
         """By finite volumes, with the error of the balance."""
         values, balance_error = self._shares(self.problem(particle))
-        return Shares(values, np.full_like(values, self.unresolved(particle))), balance_error
+        return Shares(values, self.unresolved(particle)), balance_error
 
     def response(self, particle: Particle, doubt: float) -> Floats | float:
         """How far each share moves if the porous regions' loss rates are too high by the fraction ``doubt``."""
@@ -113,7 +139,7 @@ class Stage:
 
     def wall_loss(self, particle: Particle) -> float:
         """The share that diffuses to the walls through a thin layer, by Lighthill's integral of the shear."""
-        return self._lighthill * particle.diffusivity ** (2 / 3)
+        return float(self._lighthill.sum()) * particle.diffusivity ** (2 / 3)
 
     def spread(self, particle: Particle) -> float:
         """The share of the flow across which a particle diffuses on its way, as a standard deviation."""
@@ -135,10 +161,18 @@ class Stage:
         nearness = radius / self.passage.domain.gap
         return 6 * nearness**2 + 2.3 * nearness * float(np.sqrt(min(self.wall_loss(particle), 0.4)))
 
-    def unresolved(self, particle: Particle) -> float:
-        """A diffusion layer within the first cells is missed on every coarse mesh alike, so the bar takes it."""
-        loss = self.wall_loss(particle)
-        return loss * float(np.exp(-loss / max(self._first_layer, 1e-300)))
+    def unresolved(self, particle: Particle) -> Floats:
+        """A diffusion layer within the first cells is missed on every coarse mesh alike, so the bars take it."""
+        loss = (self._lighthill * particle.diffusivity ** (2 / 3)).clip(1e-300, _THICK_LAYER)
+        by_wall = loss * np.minimum(_FIRST_CELLS * self._near_walls / loss, 1) ** 1.5
+        return np.concatenate([[by_wall.sum()], by_wall, np.zeros(len(self.names) - len(by_wall))])
+
+    @cached_property
+    def blur(self) -> float:
+        """The share of the flow over which finite volumes smear the edge of clean air: that of one cell."""
+        carrier = self.carrier
+        spans = np.ptp(carrier.psi[carrier.triangles[~carrier.outdoors]], axis=1) / self.flow.flow_rate
+        return float(min(_BLUR * np.quantile(spans, 0.9), 0.5))
 
     @cached_property
     def _energy(self) -> float:
@@ -157,19 +191,23 @@ class Stage:
         return float(np.abs(cross(mean, acceleration)) @ carrier.areas) / self.flow.flow_rate**2
 
     @cached_property
-    def _lighthill(self) -> float:
-        mesh, total = self.carrier.mesh, 0.0
+    def _lighthill(self) -> Floats:
+        """For each wall, the share of the particles that it takes ÷ D^(2/3)."""
+        mesh, totals = self.carrier.mesh, np.zeros(len(self.roles.walls))
         force = np.hypot(*self.flow.friction.T) / self.passage.air.viscosity
-        for run in (run for name in self.roles.walls for run in chains(mesh.boundaries[name])):
-            lengths = np.linalg.norm(np.diff(mesh.points[run], axis=0), axis=1)
-            total += np.sqrt(force[run] * np.convolve(lengths, [0.5, 0.5])).sum() ** (2 / 3)
-        return _LIGHTHILL * float(total) / self.flow.flow_rate
+        for wall, name in enumerate(self.roles.walls):
+            for run in chains(mesh.boundaries[name]):
+                lengths = np.linalg.norm(np.diff(mesh.points[run], axis=0), axis=1)
+                totals[wall] += np.sqrt(force[run] * np.convolve(lengths, [0.5, 0.5])).sum() ** (2 / 3)
+        return _LIGHTHILL * totals / self.flow.flow_rate
 
     @cached_property
-    def _first_layer(self) -> float:
-        """The share of the flow that passes within one cell of the walls."""
-        carrier, total = self.carrier, 0.0
-        for edges in (carrier.mesh.boundaries[name] for name in self.roles.walls):
-            beside = np.ptp(carrier.psi[carrier.triangles[carrier.side_of(edges) // 3]], axis=1)
-            total += np.average(beside, weights=carrier.mesh.edge_lengths(edges))
-        return float(total) / self.flow.flow_rate
+    def _near_walls(self) -> Floats:
+        """For each wall, the share of the flow that passes within two cells of it."""
+        mesh, (low, high) = self.carrier.mesh, np.tile(self.carrier.psi, (2, 1))
+        for _ in range(2):
+            np.minimum.at(low, mesh.sides[:, 0], low[mesh.sides[:, 1]])
+            np.maximum.at(high, mesh.sides[:, 0], high[mesh.sides[:, 1]])
+        walls = (mesh.boundaries[name] for name in self.roles.walls)
+        means = [np.average((high - low)[edges[:, 0]], weights=mesh.edge_lengths(edges)) for edges in walls]
+        return np.array(means) / self.flow.flow_rate

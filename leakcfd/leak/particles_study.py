@@ -37,6 +37,9 @@ _UPTAKE = 2
 _NEAR_WALL = 0.25
 """Of the mean inertial drift, the most that reaches into a diffusion layer."""
 _LEAST_NUDGE = 0.005
+_FRONT = 0.25
+_CHEAP = 20_000
+"""A fourth mesh is always solved if it has fewer cells than this."""
 _ROUND_OFF = 1e-9
 
 _PATIENCE = 5
@@ -44,6 +47,7 @@ _PATIENCE = 5
 _SLOW_ORDER = 1.4
 _WEAK_DIFFUSION = 0.2
 _SIGMAS = 2.5
+_TAIL = 1.3  # a second-order error, over its change from a mesh with 3/4 of the divisions
 _PILOT, _MOST_PARTICLES = 2000, 50_000
 _INTERVALS, _MOST_INTERVALS = 100, 2000
 _LONGEST_STEP = 0.02  # of the gap
@@ -61,6 +65,8 @@ class Size:
     lasting: float = 0.0
     """The part of the bar on penetration that no finer mesh would shrink."""
     balance_error: float = 0.0
+    sharp: bool = False
+    """Whether a front that the mesh smears ends near the outlet."""
     attempts: int = 0
 
     @property
@@ -98,7 +104,8 @@ class Study:
                 progress(f"{count} on {stage.carrier.mesh.cell_count:,} cells")
             self.measure(waiting)
             last = divisions == self.plan[-1]
-            if len(self.stages) < 3 and not last:
+            cheap = 2 * stage.carrier.mesh.cell_count < _CHEAP
+            if len(self.stages) < 3 + cheap and not last:
                 continue
             self._probe([size for size in waiting if last or _within(size.best, self.tolerance)])
             for size in waiting:
@@ -151,7 +158,7 @@ class Study:
         """Whether finer meshes promise little: a front is too sharp for them, or the bar is not theirs."""
         order = extrapolate(list(size.levels), [shares[0] for shares in size.levels.values()]).order
         slow = order is not None and order < _SLOW_ORDER and size.best.errors[0] > 1.5 * self.tolerance
-        return len(self.stages) >= _PATIENCE and (slow or size.lasting > self.tolerance / 2)
+        return len(self.stages) >= _PATIENCE and (slow or size.sharp or size.lasting > self.tolerance / 2)
 
     def _finished(self, size: Size) -> bool:
         hopeless = size.lasting > self.tolerance and len(self.stages) > _PATIENCE
@@ -166,24 +173,46 @@ class Study:
         return limit.value / values[stage.divisions], min(limit.error / limit.value, 1.0)
 
     def _probe(self, sizes: Sequence[Size]) -> None:
-        """Near a cut-off, coarse meshes can all agree that nothing passes, or that everything does.
+        """Near a cut-off, coarse meshes can agree with one another and yet be wrong.
 
-        So nudge the particle either way by twice the flow's error. Any kink in its shares joins the bar.
+        So nudge the particle either way, and add any kink in its tracked shares to the bar: by twice the
+        flow's error for tracking, and by the blur of a front, where diffusion does not hide it, for volumes.
         """
-        sizes = [size for size in sizes if size.method is not Method.VOLUMES]
-        nudge = np.clip(2 * abs(self._flow_error(self.stages[-1])[0] - 1), _LEAST_NUDGE, 0.5)
+        stage = self.stages[-1]
+        nudge = float(np.clip(2 * abs(self._flow_error(stage)[0] - 1), _LEAST_NUDGE, 0.5))
+        flown = [size for size in sizes if size.method is not Method.VOLUMES]
+        for size, kink in zip(flown, self._kinks(flown, nudge, nudge), strict=True):
+            size.best = replace(size.best, errors=size.best.errors + kink)
+        weights = {
+            size: _FRONT * np.exp(-stage.spread(size.particle) / (_FRONT * stage.blur)) for size in sizes
+        }
+        settling = [
+            size
+            for size in sizes
+            if size.method is not Method.TRACKING
+            and size.particle.fall.any()
+            and weights[size] > _SAMPLING * self.tolerance
+            and size.best.values[0] < 3 * stage.blur
+        ]
+        for size, kink in zip(settling, self._kinks(settling, 0, stage.blur), strict=True):
+            size.best.errors[0] += weights[size] * kink[0]
+            size.sharp = weights[size] * kink[0] > self.tolerance / 2
+
+    def _kinks(self, sizes: Sequence[Size], inertia: float, fall: float) -> Floats:
+        """The second differences of the tracked shares, for these relative changes."""
         kinds = [
             replace(
-                size.flown, relaxation_time=factor * size.flown.relaxation_time, fall=factor * size.flown.fall
+                one,
+                relaxation_time=(1 + side * inertia) * one.relaxation_time,
+                fall=(1 + side * fall) * one.fall,
             )
-            for size in sizes
-            for factor in (1 - nudge, 1, 1 + nudge)
+            for one in (size.flown for size in sizes)
+            for side in (-1, 0, 1)
         ]
-        shares = self._tracked(kinds, [size for size in sizes for _ in range(3)])
-        for size, less, same, more in zip(sizes, shares[::3], shares[1::3], shares[2::3], strict=True):
-            size.best = replace(
-                size.best, errors=size.best.errors + np.abs(less.values - 2 * same.values + more.values)
-            )
+        shares = np.array(
+            [one.values for one in self._tracked(kinds, [size for size in sizes for _ in range(3)])]
+        )
+        return np.abs(shares[::3] - 2 * shares[1::3] + shares[2::3])
 
     def _try_brownian(self, size: Size) -> None:
         """For weak diffusion at a sharp front or beside inertia. It is kept only if it meets the tolerance."""
@@ -202,7 +231,7 @@ class Study:
 
     def brownian(self, particle: Particle, interval: float) -> Shares | None:
         """The bar holds the sampling error, and the change from a coarser mesh with twice the interval."""
-        fine, coarse = self.stages[-1], self.stages[-3:][0]
+        fine, coarse = self.stages[-1], self.stages[-2:][0]
         rough = self._wander(coarse, particle, _PILOT, 2 * interval)
         count = int(_PILOT * max(rough.errors[0] / (_STANDARD_ERROR * self.tolerance), 1) ** 2)
         if count > _MOST_PARTICLES:
@@ -211,7 +240,9 @@ class Study:
             rough = self._wander(coarse, particle, count, 2 * interval)
         shares = self._wander(fine, particle, count, interval)
         by_flow = self._flow_error(fine)[1] * min(1 - min(shares.values[0], 1), 1)
-        return Shares(shares.values, _SIGMAS * shares.errors + np.abs(shares.values - rough.values) + by_flow)
+        return Shares(
+            shares.values, _SIGMAS * shares.errors + _TAIL * np.abs(shares.values - rough.values) + by_flow
+        )
 
     def _wander(self, stage: Stage, particle: Particle, count: int, interval: float) -> Shares:
         """Chance forbids extrapolation, so the mesh's error in the flow rate is taken out beforehand."""

@@ -11,12 +11,14 @@ from leakcfd.errors import InputError
 from leakcfd.files import replacing_results
 from leakcfd.leak.solution import Solution
 from leakcfd.report.leak_page import leak_page
+from leakcfd.report.particles import write_curve
 from leakcfd.report.record import FORMAT, from_record
 from leakcfd.report.strict_json import dumps
 from leakcfd.report.vtu import read_fields, write_fields
 from leakcfd.report.walls_csv import read_walls, write_walls
 
-RESULT, FIELDS, WALLS, REPORT = FILE_NAMES = ("result.json", "fields.vtu", "walls.csv", "report.html")
+FILE_NAMES = ("result.json", "fields.vtu", "walls.csv", "curve.csv", "report.html")
+RESULT, FIELDS, WALLS, CURVE, REPORT = FILE_NAMES
 
 Stored = TypeVar("Stored")
 
@@ -25,6 +27,8 @@ def write_folder(solution: Solution, record: Mapping[str, Any], folder: Path) ->
     with replacing_results(folder, superseding=FILE_NAMES) as staging:
         (staging / RESULT).write_text(dumps(record) + "\n", encoding="utf-8")
         write_walls(solution.walls, staging / WALLS)
+        if "curve" in solution.details:
+            write_curve(solution.details["curve"], staging / CURVE)
         if solution.fields:
             write_fields(solution.fields, staging / FIELDS)
         (staging / REPORT).write_text(leak_page(solution), encoding="utf-8")

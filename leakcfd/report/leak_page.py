@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from leakcfd.leak.solution import Solution
-from leakcfd.report import charts, fibres, page, tables
+from leakcfd.report import charts, fibres, page, particles, tables
 from leakcfd.report.field_figures import FieldPainter
 from leakcfd.report.numbers import number
 from leakcfd.report.page import Section
@@ -29,7 +29,9 @@ def fields(solution: Solution) -> Section | None:
     painter, whole = FieldPainter(solution.fields), page.new_figure(layout=None)
     painter.draw(whole, painter.names)
     cropped = " Only the outdoor air near the mouth is shown." if painter.outline.outdoors.any() else ""
-    blocks = [page.figure(whole, f"{painter.view.note}{cropped}")]
+    tracked = "tracking" in solution.details.get("method", "")
+    inertia = " The concentration is drawn without the particles' inertia." if tracked else ""
+    blocks = [page.figure(whole, f"{painter.view.note}{cropped}{inertia}")]
     if painter.close_ups:
         painter.draw_close_ups(close := page.new_figure(layout=None))
         blocks.append(page.figure(close, "Close up and to scale, in the same colours as above."))
@@ -79,6 +81,7 @@ def case(solution: Solution) -> Section:
 
 SECTIONS: list[Callable[[Solution], Section | None]] = [
     answer,
+    particles.curve_section,
     fields,
     fibres.porous,
     walls,

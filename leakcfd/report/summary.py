@@ -4,12 +4,13 @@ from collections.abc import Sequence
 
 from leakcfd.leak.solution import Solution
 from leakcfd.report.columns import columns
+from leakcfd.report.particles import curve_table
 from leakcfd.report.tables import SUMMARY_TABLES, describe_case, headlines, verdict
 
 
 def summary(solution: Solution) -> str:
     heading = "\n".join(filter(None, [solution.case["title"], describe_case(solution.case)]))
     figures: list[Sequence[str]] = [(label, f"{value} {unit}") for label, value, unit in headlines(solution)]
-    grids = (table(solution) for table in SUMMARY_TABLES)
+    grids = (table(solution) for table in (*SUMMARY_TABLES, curve_table))
     tables = [columns([grid.header, *grid.rows]) for grid in grids if grid.rows]
     return "\n\n".join([heading, columns(figures), *tables, verdict(solution)])

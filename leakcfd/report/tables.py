@@ -47,7 +47,13 @@ def headlines(solution: Solution) -> list[tuple[str, str, str]]:
         ("Mean velocity", number(solution.mean_velocity), "m/s"),
         ("Reynolds number", number(solution.reynolds, ".3g"), ""),
     ]
-    details = solution.details
+    details = dict(solution.details)
+    if diameter := details.pop("particle_diameter", None):
+        several = len(details["curve"]["diameter"]) > 1
+        rows.insert(
+            0, ("Most penetrating size" if several else "Particle diameter", f"{1e6 * diameter:.3g}", "µm")
+        )
+        rows += [] if several else [("Method", details["method"], "")]
     for key, value in details.items():
         if isinstance(value, float) and not key.endswith("_error"):
             rows.append(
