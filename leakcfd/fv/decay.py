@@ -21,7 +21,7 @@ _TOLERANCE = 1e-9
 _LONGEST_STEP = 3.0  # in e-foldings over one period
 _WIGGLE = 0.02
 _SHIFT = 1e-7
-_ROUND_OFF = 1e-16
+_ROUND_OFF = 1e-11
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +45,7 @@ class PeriodicDecay:
         self.uptake = sum(loss_rates(volumes, species).values(), np.zeros(volumes.count))
         # The flow's last trace of divergence would pass for a source.
         loss = self.uptake - volumes.divergence @ flux
-        # A faint extra sink, taken off again afterwards, keeps the matrix regular at a root.
+        # A faint extra sink, which the balances leave out, keeps the matrix regular at a root.
         self.shift = _SHIFT * species.diffusivity / period**2
         loss = loss + self.shift * self.sizes
         self.matrix = csr_array(advection_diffusion(volumes, flux, species.diffusivity) + diags_array(loss))
@@ -69,7 +69,7 @@ class PeriodicDecay:
             loss, slope, shape = self._response(side * rate)
             principal = shape.min() > -_WIGGLE * shape.max()
             step = self._step_to_root(loss, side * slope) if principal else np.nan
-            if abs(step) <= _TOLERANCE * rate + self._round_off(slope):
+            if abs(step) <= _TOLERANCE * rate + _ROUND_OFF / self.period:
                 taken = max(float(self.uptake @ shape / self.sizes.sum()), self.shift)
                 return Mode(side * max(rate + step, 0), shape, abs(loss) / taken)
             if principal and loss > 0:
@@ -83,16 +83,19 @@ class PeriodicDecay:
 
     def _response(self, rate: float) -> tuple[float, float, Floats]:
         """The even source that holds the mean at 1, its derivative by the rate, and the shape it gives."""
-        entries = self.matrix.data * np.exp(-rate * self.steps)
+        change = self.matrix.data * np.expm1(-rate * self.steps)
+        entries = self.matrix.data + change
         matrix, derivative = (
             csr_array((data, self.matrix.indices, self.matrix.indptr), shape=self.matrix.shape, copy=True)
             for data in (entries, -self.steps * entries)
         )
-        inverse, weights = self.solver(matrix), self.sizes / self.sizes.sum()
+        inverse, total = self.solver(matrix), self.sizes.sum()
         response = inverse(self.sizes)
-        loss = 1 / (weights @ response)
-        shape = loss * response
-        return float(loss - self.shift), float(loss * (weights @ inverse(derivative @ shape))), shape
+        scale = total / (self.sizes @ response)
+        shape = scale * response
+        # Taken from the balance of the whole cell: rounding in the solve would drown a faint sink.
+        loss = (self.uptake @ shape + change @ shape[self.matrix.indices]) / total
+        return float(loss), float(scale * (self.sizes @ inverse(derivative @ shape)) / total), shape
 
     def _step_to_root(self, loss: float, slope: float) -> float:
         """The larger root of loss + slope × step − diffusivity × step²; NaN if there is none."""
@@ -101,8 +104,3 @@ class PeriodicDecay:
             return np.nan
         root = float(np.sqrt(discriminant))
         return 2 * loss / (root - slope) if slope < 0 else (root + slope) / (2 * self.diffusivity)
-
-    def _round_off(self, slope: float) -> float:
-        """The step that rounding in the matrix's row sums could cause."""
-        noise = _ROUND_OFF * float(np.abs(self.matrix.diagonal()).sum() / self.sizes.sum())
-        return noise / (abs(slope) + float(np.sqrt(noise * self.diffusivity)))

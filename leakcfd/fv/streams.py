@@ -26,8 +26,9 @@ def stream_at_sides(flow: Flow) -> Floats:
     across = csr_array((signs, (rows, np.r_[cell[one], cell[other], 0])), shape=(len(shared) + 1, count))
     at_centres = direct(csr_array(across.T @ across))(across.T @ np.append(flux[one] - flux[other], 0))
     stream = at_centres[cell] - flux
-    on_rim = np.delete(stream, np.append(one, other))
-    return (stream - on_rim.min()) / np.ptp(on_rim)
+    closed = flow.flux[volumes.outer] == 0
+    on_walls = stream[np.isin(keys, edge_keys(volumes.faces.points[volumes.outer][closed]))]
+    return (stream - on_walls.min()) / np.ptp(on_walls)
 
 
 def share_through(flow: Flow, stream: Floats, cells: Ints) -> float:
