@@ -1,0 +1,116 @@
+import re
+
+import pytest
+
+import leakcfd
+from leakcfd.case.schema import load_case
+from leakcfd.errors import InputError
+from validation.fibres.brinkman import HEIGHT, LENGTH, exact_flows, wehner_wilhelm
+from validation.fibres.cases import AIR, DIAMETER, lined_channel
+
+BATT = {"fibre_diameter": "10 um", "solidity": 0.003, "permeability": "davies"}
+
+
+def cavity(insulation=None, **geometry):
+    cracks = {
+        "entry": {"height": "1 mm", "length": "2 cm", "elevation": "2 cm"},
+        "exit": {"height": "1 mm", "length": "2 cm", "elevation": "9.5 cm"},
+    }
+    filled = {} if insulation is None else {"insulation": BATT | insulation}
+    return {
+        "geometry": {"kind": "cavity", "height": "10 cm", "depth": "2 cm", **cracks, **filled, **geometry},
+        "flow": {"pressure_drop": 0.5},
+        "walls": {"all": {"gamma": 1e-7}},
+        "solver": {"tolerance": 0.05},
+    }
+
+
+def test_lined_channel_has_the_exact_flow_and_share(tmp_path):
+    result = leakcfd.run(lined_channel(tmp_path / "c.msh", LENGTH, HEIGHT, 0.75 * HEIGHT, permeability=2e-8))
+    inside, outside = exact_flows(2e-8, 0.75 * HEIGHT)
+    assert abs(result.flow_rate - (inside + outside) / (AIR["viscosity"] * LENGTH)) < result.flow_rate_error
+    assert abs(result.insulation_share - inside / (inside + outside)) < result.insulation_share_error < 0.02
+
+
+def test_porous_plug_takes_up_what_its_fibres_do(tmp_path):
+    case = lined_channel(tmp_path / "c.msh", LENGTH, HEIGHT, HEIGHT)
+    result = leakcfd.run(case, {"flow.mean_velocity": 0.002, "walls.batt.uptake_velocity": 1e-4})
+    loss_rate = 4 * 0.003 * 1e-4 / DIAMETER
+    assert result.porous["batt"]["loss_rate"] == pytest.approx(loss_rate, rel=1e-3)
+    assert result.porous["batt"]["permeability"] == pytest.approx(4.52e-9, rel=1e-3)
+    assert result.uptake["batt"] == pytest.approx(1 - wehner_wilhelm(0.002, loss_rate, LENGTH), abs=0.002)
+    assert result.case["walls"]["batt"] == {"uptake_velocity": 1e-4}
+
+
+def test_unknown_porous_region_lists_the_known_ones(tmp_path):
+    case = lined_channel(tmp_path / "c.msh", LENGTH, HEIGHT, HEIGHT)
+    case["geometry"]["porous"] = {"foam": BATT}
+    with pytest.raises(InputError, match=r"geometry.porous.foam: .* It has: batt"):
+        leakcfd.run(case)
+
+
+def test_bypass_lies_between_an_empty_cavity_and_a_filled_one(tmp_path):
+    empty, bypassed, filled = (
+        leakcfd.run(cavity(batt)) for batt in (None, {"thickness": "14 mm", "top_gap": "1 cm"}, {})
+    )
+    assert empty.flow_rate > bypassed.flow_rate > filled.flow_rate
+    assert empty.penetration > bypassed.penetration > filled.penetration
+    # Two cracks in series, with little lost at their ends or between them.
+    assert 0.88 < empty.flow_rate / (0.5 * 1e-9 / (12 * 1.81e-5 * 0.04)) < 1
+    assert filled.insulation_share == pytest.approx(1, abs=1e-3)
+    assert 0.005 < bypassed.insulation_share < 0.2
+    assert bypassed.penetration + sum(bypassed.uptake.values()) == pytest.approx(1)
+    assert set(bypassed.uptake) == {"insulation", "entry", "outer", "inner", "bottom", "top", "exit"}
+    assert "diffuses into the insulation" in bypassed.correlations["walker_sherman"]["note"]
+    assert "Fibres are shaded" in (bypassed.save(tmp_path / "out") / "report.html").read_text(
+        encoding="utf-8"
+    )
+
+
+def test_reversed_flow_is_that_of_the_mirrored_cavity():
+    one = cavity({"thickness": "14 mm", "against": "inner"})
+    other = cavity(
+        {"thickness": "14 mm", "against": "outer"},
+        entry=one["geometry"]["exit"],
+        exit=one["geometry"]["entry"],
+    )
+    back, mirrored = leakcfd.run(one, {"flow.reverse": True}), leakcfd.run(other)
+    assert back.flow_rate == pytest.approx(mirrored.flow_rate, rel=1e-3)
+    assert back.uptake["inner"] == pytest.approx(mirrored.uptake["outer"], rel=1e-2)
+
+
+@pytest.mark.parametrize(
+    ("batt", "expected"),
+    [
+        ({}, False),
+        ({"top_gap": "1 cm"}, False),
+        ({"thickness": "1 cm"}, False),
+        ({"thickness": "1 cm", "top_gap": "1 cm"}, True),
+        ({"thickness": "1 cm", "top_gap": "1 mm"}, False),
+        ({"thickness": "1 cm", "against": "neither", "bottom_gap": "1 mm"}, True),
+        ({"top_gap": "9 cm"}, True),
+    ],
+)
+def test_knows_whether_air_can_go_round(batt, expected):
+    assert load_case(cavity(batt)).geometry.has_bypass is expected
+
+
+def test_fast_jet_is_flagged():
+    result = leakcfd.run(cavity(), {"flow.mean_velocity": 0.25})
+    assert any("jet with a Reynolds number of 17" in warning for warning in result.warnings)
+
+
+@pytest.mark.parametrize(
+    ("case", "change", "message"),
+    [
+        (cavity({"thickness": "3 cm"}), {}, "the cavity is only 20 mm deep"),
+        (cavity({"top_gap": "6 cm", "bottom_gap": "5 cm"}), {}, "leaves no insulation"),
+        (cavity(), {"geometry.exit.elevation": "2 m"}, "exit.elevation is 2 m, outside the cavity"),
+        (cavity(), {"geometry.entry.height": 1}, "check the units"),
+        (cavity(), {"flow.mean_velocity": 12}, "Such a jet is not steady"),
+        (cavity(), {"walls.insulation.gamma": 0}, "no such wall"),
+    ],
+)
+def test_impossible_input_is_explained(case, change, message):
+    with pytest.raises(InputError, match=re.escape(message)):
+        leakcfd.run(case, change)
