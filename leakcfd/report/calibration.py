@@ -113,7 +113,7 @@ def chart(model: LeakModel) -> Figure:
 
 
 def files(model: LeakModel) -> dict[str, bytes | str]:
-    picture = chart(model)
+    picture = page.figure(chart(model), "Each marker is a solve. Below, the formulas less the tables.")
     rows = [
         {"direction": way, **dict(zip(_COLUMNS, values, strict=True))}
         for way, table in (("inward", model.inward), ("outward", model.outward))
@@ -127,9 +127,7 @@ def files(model: LeakModel) -> dict[str, bytes | str]:
     header = ("Direction", *(LABELS[key] for key in ("pressure_drop", "flow_rate", "penetration")))
     sections = [
         page.Section("", [page.notices(model.warnings, severe=not model.converged)]),
-        page.Section(
-            "Curves", [page.figure(picture, "Each marker is a solve. Below, the formulas less the tables.")]
-        ),
+        page.Section("Curves", [picture]),
         page.Section("Constants", [page.table(*constants_table(model)), page.paragraph(_power_law(model))]),
         page.Section("Tables", [page.footnotes(_extents(model)), page.table(header, solves)]),
     ]

@@ -100,7 +100,10 @@ def _histogram(box: Axes, key: str, solved: list[Record], figures: Record) -> No
 
 
 def files(document: Record) -> dict[str, bytes | str]:
-    picture, case = chart(document), document["case"]
+    case = document["case"]
+    picture = page.figure(
+        chart(document), "The open realisations, each with the solver's error bars at the right."
+    )
     explanation = (
         "The interval is that of the mean, and narrows with more seeds. The standard deviation is how much "
         "one crack differs from the next. Weighted by flow, penetration is that of many cracks side by side."
@@ -112,9 +115,7 @@ def files(document: Record) -> dict[str, bytes | str]:
             [
                 page.table(*statistics_table(document)),
                 page.paragraph(explanation),
-                page.figure(
-                    picture, "The open realisations, each with the solver's error bars at the right."
-                ),
+                picture,
             ],
         ),
         page.Section("Realisations", [page.table(*point_table(document["realisations"], _PAGE_ROWS))]),

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import base64
 import csv
 import io
 from collections.abc import Mapping, Sequence
@@ -10,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 from leakcfd.files import replacing_results
 from leakcfd.report.numbers import length_unit
-from leakcfd.report.page import new_figure, styled
+from leakcfd.report.page import new_figure
 from leakcfd.report.walls_csv import as_text
 
 if TYPE_CHECKING:
@@ -59,11 +60,9 @@ def panels(across: int, height: float = 3.4, rows: int = 1, right: float = 0.98)
     return chart, list(grid.flat)
 
 
-def png(chart: Figure) -> bytes:
-    picture = io.BytesIO()
-    with styled():
-        chart.savefig(picture, format="png", pil_kwargs={"compress_level": 3})
-    return picture.getvalue()
+def png(figure_block: str) -> bytes:
+    """The picture inside a block of ``page.figure``, which spares drawing the chart a second time."""
+    return base64.b64decode(str(figure_block).partition('src="data:image/png;base64,')[2].partition('"')[0])
 
 
 def to_csv(rows: Sequence[Mapping[str, Any]]) -> bytes:

@@ -11,7 +11,8 @@ from leakcfd.report.record import FORMAT, to_record
 from leakcfd.report.study import LABELS, REPORT, png, to_csv
 from leakcfd.report.sweep_charts import answered_keys, sweep_charts
 from leakcfd.study.points import Failure, Record
-from leakcfd.study.sweep import Recorder, Sweep, describe
+from leakcfd.study.repeats import alike
+from leakcfd.study.sweep import Recorder, Sweep, said_once
 from leakcfd.version import __version__
 
 TABLE, DOCUMENT, PLOT = "sweep.csv", "sweep.json", "sweep.png"
@@ -21,7 +22,7 @@ _NUMBERS = (
     *("pressure_drop_error", "mean_velocity", "reynolds", "balance_error", "cells"),
 )
 _NOT_COLUMNS = ("point", "case", "levels", "observed_order", "version", "format", "note", "warnings")
-_TERMINAL_ROWS, _PAGE_ROWS, _FAILURES_SHOWN = 40, 500, 5
+_TERMINAL_ROWS, _PAGE_ROWS = 40, 500
 
 
 def failure_record(failure: Failure) -> Record:
@@ -70,9 +71,9 @@ def tally(records: Sequence[Record]) -> str:
 
 
 def failures(records: Sequence[Record]) -> list[str]:
-    lines = [f"At {describe(r['point'])}: {r['error']}" for r in records if "failure" in r]
-    more = len(lines) - _FAILURES_SHOWN
-    return lines[:_FAILURES_SHOWN] + [f"{more:,} more points failed; the results say why."] * (more > 0)
+    """Each kind of failure once."""
+    failed = [record for record in records if "failure" in record]
+    return [said_once(group, failed) for group in alike([record["error"]] for record in failed)]
 
 
 def point_table(records: Sequence[Record], most: int) -> tuple[list[str], list[list[str]]]:
@@ -106,11 +107,11 @@ def as_json(records: Sequence[Record]) -> str:
 
 def files(sweep: Sweep) -> dict[str, bytes | str]:
     with page.styled():
-        charts = sweep_charts(sweep)
+        pictures = [page.figure(chart, caption) for chart, caption in sweep_charts(sweep)]
     cautions = [page.notices(failures(sweep.records), severe=True), page.notices(sweep.warnings())]
     sections = [
         page.Section("", [page.paragraph(tally(sweep.records)), *cautions]),
-        page.Section("Results", [page.figure(chart, caption) for chart, caption in charts]),
+        page.Section("Results", pictures),
         page.Section(
             "Points",
             [
@@ -123,6 +124,6 @@ def files(sweep: Sweep) -> dict[str, bytes | str]:
     return {
         TABLE: to_csv(tidy_rows(sweep.records)),
         DOCUMENT: as_json(sweep.records) + "\n",
-        PLOT: png(charts[0][0]),
+        PLOT: png(pictures[0]),
         REPORT: page.render_page(sweep.title or "Sweep", sections, subtitle),
     }

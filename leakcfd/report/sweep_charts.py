@@ -17,6 +17,7 @@ from leakcfd.study.sweep import Sweep
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+    from matplotlib.transforms import Transform
 
 _MOST_CHARTS, _MOST_MARKERS, _FEWEST_FOR_MAP = 3, 30, 4
 _FORMULAS = {"penetration": ("two_faced", "liu_nazaroff"), "flow_rate": ("baker",)}
@@ -100,7 +101,7 @@ def _map(sweep: Sweep, across: int, up: int) -> tuple[Figure, str]:
         x, columns = np.unique(_scale(box, first, "x"), return_index=True)
         y, rows = np.unique(_scale(box, second, "y"), return_index=True)
         values = _numbers([record[key] for record in sweep.records])[plane[rows][:, columns, 0]]
-        edges = _edges(x, box.get_xscale()), _edges(y, box.get_yscale())
+        edges = _edges(x, box.xaxis.get_transform()), _edges(y, box.yaxis.get_transform())
         norm = "log" if key != "penetration" and _spans_decades(values) else None
         box.grid(False)
         chart.colorbar(box.pcolormesh(*edges, values, norm=norm), ax=box).outline.set_edgecolor(SOFT)
@@ -135,11 +136,11 @@ def _scale(box: Axes, axis: Axis, side: str) -> Floats:
     return values / size
 
 
-def _edges(centres: Floats, scale: str) -> Floats:
-    even = np.log(centres) if scale == "log" else centres
+def _edges(centres: Floats, scale: Transform) -> Floats:
+    """Half-way between the centres as they are drawn, on a linear or a logarithmic scale."""
+    even = scale.transform(centres)
     padded = np.concatenate([[2 * even[0] - even[1]], even, [2 * even[-1] - even[-2]]])
-    edges = (padded[1:] + padded[:-1]) / 2
-    return np.exp(edges) if scale == "log" else edges
+    return scale.inverted().transform((padded[1:] + padded[:-1]) / 2)
 
 
 def _spans_decades(values: Floats) -> bool:
@@ -157,7 +158,7 @@ def _formula(record: Record, key: str) -> float | None:
 
 
 def _shown(axis: Axis, value: Any) -> str:
-    if not axis.is_numeric or isinstance(value, int):
+    if not axis.is_numeric or axis.key.endswith("seed"):
         return f"{value:.3g}" if isinstance(value, float) else str(value)[-28:]
     size, unit = key_unit(axis.key, max(map(abs, axis.values)))
     return f"{value / size:.3g} {unit}".strip()

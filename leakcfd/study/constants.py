@@ -12,7 +12,7 @@ from leakcfd.study.leak_model import PressureTable
 from leakcfd.study.nominal import nominal_formulas
 
 _SAMPLES = 40
-_LOG_FACTORS = np.linspace(np.log(1e-4), np.log(1e2), 241)
+_LOG_FACTORS = np.linspace(np.log(1e-6), np.log(1e2), 241)
 _PULL_TO_ONE = 1e-4
 """Where uptake does not depend on transport, any Sherwood factor fits. This makes the answer 1."""
 

@@ -1,6 +1,6 @@
 """A case solved at every point of a grid."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -89,14 +89,12 @@ class Sweep:
             self.journal.discard()
 
     def warnings(self) -> list[str]:
-        """Each kind of warning once, as the first point that has it words it."""
+        """Each kind of warning once."""
         solved, lines = [record for record in self.records if "failure" not in record], list(self.notes)
         for group in alike(record["warnings"] for record in solved):
-            first, text = next(iter(group.items()))
-            if len(group) < len(solved) or len(set(group.values())) > 1:
-                others = f" (and likewise at {len(group) - 1:,} more)" * (len(group) > 1)
-                text = f"At {describe(solved[first]['point'])}{others}: {text}"
-            lines.append(text)
+            texts = set(group.values())
+            is_general = len(group) == len(solved) and len(texts) == 1
+            lines.append(texts.pop() if is_general else said_once(group, solved))
         return lines
 
     def _resume(self, folder: Path) -> dict[int, Record]:
@@ -118,6 +116,13 @@ def solving_order(axes: list[Axis]) -> list[int]:
     sizes = [len(axis.written) for axis in axes]
     outermost_first = sorted(range(len(axes)), key=lambda place: depth(axes[place].key))
     return np.arange(np.prod(sizes)).reshape(sizes).transpose(outermost_first).ravel().tolist()
+
+
+def said_once(group: Mapping[int, str], records: Sequence[Record]) -> str:
+    """A message that several records share, in the words of the first."""
+    first, text = next(iter(group.items()))
+    others = f" (and likewise at {len(group) - 1:,} more)" * (len(group) > 1)
+    return f"At {describe(records[first]['point'])}{others}: {text}"
 
 
 def describe(point: Mapping[str, Any]) -> str:

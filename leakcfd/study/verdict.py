@@ -12,7 +12,7 @@ from leakcfd.version import __version__
 
 FORMAT = 1
 _CURVE_POINTS = 120
-_SLIGHT_CHANGE = 0.15
+_NO_CHANGE, _SLIGHT_CHANGE = 0.001, 0.15
 
 
 def fit_document(fit: Fit, inference: Inference) -> Record:
@@ -52,7 +52,7 @@ def _statement(fit: Fit, inference: Inference) -> str:
         bound, end, edge = f"at most {shown(high)}", high, lowest
     else:
         return f"{opening}: every value from {shown(lowest)} to {shown(highest)} is allowed by them."
-    is_at_edge = np.allclose(*fit.profile.predicted(np.array([inference.best, edge])), rtol=0, atol=1e-3)
+    is_at_edge = _change(fit, inference.best, edge) < _NO_CHANGE
     if inference.is_poor and is_at_edge:
         return (
             f"{opening}: no value explains them, not even {shown(edge)}. If the rest of the case is right it "
@@ -65,7 +65,7 @@ def _reason(fit: Fit, end: float, edge: float) -> str:
     """Why nothing between the interval's one end and the edge of the search can be ruled out."""
     if not fit.parameter.is_gamma:
         return f"They allow every value from there to {fit.parameter.shown(edge)}, the last that was solved."
-    if np.ptp(fit.profile.predicted(np.array([end, edge])), axis=0).max() > _SLIGHT_CHANGE:
+    if _change(fit, end, edge) > _SLIGHT_CHANGE:
         return "The measurements are too few or too scattered to say more."
     if edge > end:
         return (
@@ -73,6 +73,11 @@ def _reason(fit: Fit, end: float, edge: float) -> str:
             "nothing through. Measure at a higher flow, or in a shorter crack."
         )
     return "Below that, the walls take too little to be seen. Measure at a lower flow, or in a longer crack."
+
+
+def _change(fit: Fit, first: float, second: float) -> float:
+    """The most that any row's prediction differs between two values of the parameter."""
+    return float(np.ptp(fit.profile.predicted(np.array([first, second])), axis=0).max())
 
 
 def _warnings(fit: Fit, inference: Inference) -> list[str]:

@@ -139,3 +139,26 @@ def test_the_cache_goes_by_content(model, monkeypatch, tmp_path):
     assert is_made()
     monkeypatch.setenv("LEAKCFD_CACHE", str(tmp_path / "a.csv"))
     assert is_made()
+
+
+def test_a_blanket_stands_in_as_the_slit_with_its_permeability_and_its_area():
+    blanket = {"kind": "fibres", "fibre_diameter": 1e-5, "solidity": 0.01, "thickness": 0.1}
+    case = load_case(slit(geometry=blanket), {"walls.all.gamma": 1e-8})
+    domain = case.geometry.domain()
+    formulas = nominal_formulas(case, domain)
+    velocity = 1e-10 / (64 * 1.8e-5 * 0.1 * 0.01**1.5 * (1 + 56e-6))  # Davies, at 1 Pa
+    assert formulas.flow(1) == pytest.approx(velocity * domain.gap, rel=0.001)
+    assert formulas.penetration(1) == pytest.approx(
+        math.exp(-4 * 0.01 * 9e-7 * 0.1 / 1e-5 / velocity), abs=1e-3
+    )
+
+
+def test_settling_particles_follow_fuchs():
+    """At 10 µm diffusion is negligible, and Fuchs's result is exact in a level slit."""
+    case = load_case(slit(pollutant={"particle_diameter": "10 um"}, walls={}), {"solver.tolerance": 0.02})
+    model = calibrate.calibrate(case, highest=40)
+    settling = 1000 * 9.80665 * 1e-10 / (18 * 1.8e-5) * (1 + 2.34 * 0.0066)
+    drops = np.array([0, 1, 9, -17, 33])
+    fuchs = 1 - settling * LENGTH / np.maximum(poiseuille(abs(drops)), settling * LENGTH)
+    assert model.penetration(drops) == pytest.approx(fuchs, abs=0.02)
+    assert model.fitted.sherwood_factor == pytest.approx(1, abs=0.03)

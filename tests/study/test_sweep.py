@@ -44,6 +44,7 @@ def test_the_command_gives_full_results_a_table_and_a_page(cli):
         assert result["penetration"] == pytest.approx(graetz(drop, gamma), abs=0.005)
     folder = Path("slit-sweep-results")
     assert {p.name for p in folder.glob("[a-z]*")} == {"sweep.csv", "sweep.json", "sweep.png", "report.html"}
+    assert (folder / "sweep.png").read_bytes().startswith(b"\x89PNG")
     table = pandas.read_csv(folder / "sweep.csv")
     assert list(table["uptake.lower"]) == pytest.approx([result["uptake"]["lower"] for result in results])
     assert list(table.columns[:3]) == ["walls.all.gamma", "flow.pressure_drop", "status"]
@@ -140,3 +141,9 @@ def test_a_killed_sweep_resumes(cli):
     assert "Resumed" in err
     flows = [result["flow_rate"] for result in json.loads(out)]
     assert flows == pytest.approx([poiseuille(drop) for drop in range(5, 35)], rel=0.005)
+
+
+def test_warnings_that_differ_only_in_their_numbers_are_said_once():
+    result = leakcfd.sweep(slit(sweep={"flow.pressure_drop": [10, 60, 70, 80]}), workers=1)
+    (warning,) = result.warnings
+    assert warning.startswith("At flow.pressure_drop = 60 (and likewise at 2 more)")
