@@ -8,7 +8,7 @@ from leakcfd.leak.solution import Solution
 from leakcfd.report.numbers import MISSING, length, number, with_bar
 
 # Units of the result keys that only some leaks have.
-DETAIL_UNITS = {"decay_rate": "1/m", "permeability": "m²"}
+DETAIL_UNITS = {"decay_rate": "1/m", "permeability": "m²", "array_permeability": "m²"}
 
 
 class Grid(NamedTuple):
