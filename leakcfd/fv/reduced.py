@@ -16,6 +16,7 @@ from leakcfd.fv.transport import AdvectionDiffusion, Transport
 TOLERANCE = 1e-6
 """On the summed residuals, as a share of the inflow. No reported fraction can be out by much more."""
 
+_BALANCE = 1e-9
 _MAX_FIELDS = 80
 _MAX_ADDITIONS = 10
 
@@ -38,7 +39,8 @@ class ReducedTransport:
             concentration = self._best(loss)
             residual = supply - self._inert @ concentration - loss * concentration
             if np.abs(residual).sum() < TOLERANCE * supply.sum():
-                return self.problem.fate(concentration, rates)
+                fate = self.problem.fate(concentration, rates)
+                return fate if fate.balance_error < _BALANCE else None
             if self._inverse is None or attempt == _MAX_ADDITIONS:
                 self._inverse = self.solver(csr_array(self._inert + diags_array(loss)))
             self._add(self._inverse(residual))

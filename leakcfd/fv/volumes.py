@@ -18,7 +18,7 @@ STENCIL = 4
 INDEX = np.int32  # ample for the largest mesh allowed, and half the memory traffic of the default
 
 
-def fixed_width(weights: Floats, columns: Ints, width: int) -> csr_array:
+def fixed_width(weights: Floats, columns: np.ndarray, width: int) -> csr_array:
     """A sparse matrix with the same number of entries in each row."""
     starts = np.arange(0, weights.size + 1, weights.shape[1], dtype=INDEX)
     return csr_array(

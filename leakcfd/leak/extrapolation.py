@@ -1,17 +1,23 @@
-"""A limit and its error bar, from the values on a sequence of ever finer meshes."""
+"""A limit and its error bar, from the values on a sequence of ever finer meshes.
 
+The constants were chosen on random cracks; validation/solver/error_bars.py checks them on others.
+"""
+
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
+from itertools import pairwise
 
 import numpy as np
 
 from leakcfd.arrays import Floats
 
-_SAFETY = 1.25  # Roache's factor for a study that has observed its order
-_UNOBSERVED = 2.5  # the tail of a first-order remainder, assumed until a rate has been seen
-_FASTEST, _SLOWEST = 0.75, 4.0
-_PREVIOUS_SHARE = 1 / 8  # a fifth-order remainder shrinks less than this from level to level
-_CORRECTION_SHARE = 0.02
+_SAFETY = 1.6
+_UNOBSERVED_TAIL = 2.5  # that of a first-order remainder, assumed until a rate has been seen
+_SHORTEST_TAIL, _LONGEST_TAIL = 1.0, 4.0
+_PREVIOUS_SHARE = 1 / 4  # a fourth-order remainder shrinks by this much from mesh to mesh
+_CORRECTION_SHARE, _UNOBSERVED_SHARE = 0.02, 0.25
 _ORDERS = np.linspace(0.1, 8, 80)
 
 
@@ -23,9 +29,10 @@ class Estimate:
     """Of the unextrapolated values, on the last three meshes; None if they do not converge steadily."""
 
 
-def richardson(divisions: Floats, values: Floats) -> Floats:
+def richardson(divisions: Sequence[int], values: Sequence[float]) -> list[float]:
     """Each pair of neighbouring values, with their second-order error removed."""
-    return values[1:] + np.diff(values) / ((divisions[1:] / divisions[:-1]) ** 2 - 1)
+    meshes = pairwise(zip(divisions, map(float, values), strict=True))
+    return [fine + (fine - coarse) / ((n / m) ** 2 - 1) for (m, coarse), (n, fine) in meshes]
 
 
 def extrapolate(divisions: Sequence[int], values: Sequence[float]) -> Estimate:
@@ -34,29 +41,40 @@ def extrapolate(divisions: Sequence[int], values: Sequence[float]) -> Estimate:
     Two extrapolated values can agree by chance, so the bar never falls below a share of the change
     before, nor of the correction itself.
     """
-    n, raw = np.asarray(divisions, dtype=float), np.asarray(values, dtype=float)
-    if len(raw) == 1:
-        return Estimate(float(raw[0]), np.inf)
-    limits = richardson(n, raw)
-    if len(raw) == 2:
-        first_order_error = abs(raw[1] - raw[0]) / (n[1] / n[0] - 1)
-        return Estimate(float(limits[0]), float(3 * first_order_error))
-    *earlier, last = np.diff(limits)
-    tail, floor = _UNOBSERVED, _CORRECTION_SHARE * abs(limits[-1] - raw[-1])
-    if earlier and last != 0:
-        shrink = abs(earlier[-1] / last)
-        tail = float(np.clip(_SAFETY / max(shrink - 1, 1e-9), _FASTEST, _SLOWEST))
-        if earlier[-1] * last < 0:  # a turning point says nothing of the rate
-            tail = _SAFETY
-        floor = max(floor, _PREVIOUS_SHARE * abs(earlier[-1]))
-    return Estimate(float(limits[-1]), float(max(tail * abs(last), floor)), observed_order(n[-3:], raw[-3:]))
+    if len(values) == 1:
+        return Estimate(float(values[0]), math.inf)
+    limits = richardson(divisions, values)
+    if len(values) == 2:
+        first_order_error = abs(values[1] - values[0]) / (divisions[1] / divisions[0] - 1)
+        return Estimate(limits[0], float(3 * first_order_error))
+    *earlier, last = (after - before for before, after in pairwise(limits))
+    correction = abs(limits[-1] - values[-1])
+    if earlier:
+        floor = max(_CORRECTION_SHARE * correction, _PREVIOUS_SHARE * abs(earlier[-1]))
+        error = max(_tail(earlier[-1], last) * abs(last), floor)
+    else:
+        error = max(_UNOBSERVED_TAIL * abs(last), _UNOBSERVED_SHARE * correction)
+    return Estimate(limits[-1], float(error), observed_order(divisions[-3:], values[-3:]))
 
 
-def observed_order(divisions: Floats, values: Floats) -> float | None:
+def _tail(previous: float, last: float) -> float:
+    """The sum of a geometric series of changes, as a multiple of the last."""
+    if previous * last <= 0:  # a turning point says nothing of the rate
+        return _SAFETY
+    return min(max(_SAFETY / max(previous / last - 1, 1e-9), _SHORTEST_TAIL), _LONGEST_TAIL)
+
+
+def observed_order(divisions: Sequence[int], values: Sequence[float]) -> float | None:
     """The p for which three values fit a + b / nᵖ."""
-    first, second = np.diff(values)
-    if first * second <= 0 or abs(second) < 1e-12 * abs(values[-1]):
+    first, second = values[1] - values[0], values[2] - values[1]
+    if first * second <= 0 or abs(second) < 1e-12 * abs(values[2]):
         return None
-    steps = np.diff(np.exp(-np.log(divisions)[:, None] * _ORDERS), axis=0)
-    order = np.interp(np.log(first / second), np.log(steps[0] / steps[1]), _ORDERS, np.nan, np.nan)
-    return None if np.isnan(order) else float(order)
+    order = float(np.interp(math.log(first / second), _step_ratios(*divisions), _ORDERS, np.nan, np.nan))
+    return None if math.isnan(order) else order
+
+
+@cache
+def _step_ratios(*divisions: int) -> Floats:
+    """For each order, the log of the ratio of the two changes that these three meshes would show."""
+    first, second = np.diff(np.array(divisions, dtype=float)[:, None] ** -_ORDERS, axis=0)
+    return np.log(first / second)
