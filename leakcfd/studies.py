@@ -115,7 +115,7 @@ class SweepResult(Sequence[Document]):
 
     def plot(self) -> Figure:
         with styled():
-            return sweep_charts(self._study)[0][0]
+            return sweep_charts(self._study)[0]()[0]
 
     def save(self, folder: Place) -> Path:
         """Write the command's results folder, and return its path."""

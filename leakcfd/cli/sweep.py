@@ -33,6 +33,6 @@ def command(
         study = solve_points(case, Sweep.read(case, overrides), folder, workers, step)
     text = report.as_json(study.records) if as_json else report.summary(study)
     warnings = [*study.warnings(), *report.failures(study.records)]
-    study_flags.deliver(text, warnings, as_json, folder, lambda: report.files(study), report.FILES)
+    study_flags.deliver(text, warnings, as_json, folder, lambda: report.files(study, workers), report.FILES)
     study.finish()
     common.exit_unless(study.converged)

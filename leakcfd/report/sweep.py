@@ -1,8 +1,12 @@
 """A sweep as records, a tidy table, a summary and a page."""
 
 import json
+import sys
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any
+
+from markupsafe import Markup
 
 from leakcfd.report import page
 from leakcfd.report.columns import columns
@@ -10,6 +14,7 @@ from leakcfd.report.numbers import number, with_bar
 from leakcfd.report.record import FORMAT, to_record
 from leakcfd.report.study import LABELS, REPORT, png, to_csv
 from leakcfd.report.sweep_charts import answered_keys, sweep_charts
+from leakcfd.study.parallel import Say, run_tasks
 from leakcfd.study.points import Failure, Record
 from leakcfd.study.repeats import alike
 from leakcfd.study.sweep import Recorder, Sweep, said_once
@@ -105,9 +110,21 @@ def as_json(records: Sequence[Record]) -> str:
     return "[\n" + ",\n".join(json.dumps(record, allow_nan=False) for record in records) + "\n]"
 
 
-def files(sweep: Sweep) -> dict[str, bytes | str]:
+def _picture(sweep: Sweep, index: int, _say: Say | None = None) -> Markup:
     with page.styled():
-        pictures = [page.figure(chart, caption) for chart, caption in sweep_charts(sweep)]
+        return page.figure(*sweep_charts(sweep)[index]())
+
+
+def _pictures(sweep: Sweep, workers: int | None) -> list[Markup]:
+    """Drawing is most of what a sweep cannot share among cores, so it is shared where processes fork."""
+    page.new_figure()  # loads matplotlib once, for them all
+    indices = range(len(sweep_charts(sweep)))
+    drawn = dict(run_tasks(partial(_picture, sweep), indices, workers if sys.platform == "linux" else 1))
+    return [block if isinstance(block := drawn[i], Markup) else _picture(sweep, i) for i in indices]
+
+
+def files(sweep: Sweep, workers: int | None = 1) -> dict[str, bytes | str]:
+    pictures = _pictures(sweep, workers)
     cautions = [page.notices(failures(sweep.records), severe=True), page.notices(sweep.warnings())]
     sections = [
         page.Section("", [page.paragraph(tally(sweep.records)), *cautions]),

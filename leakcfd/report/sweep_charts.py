@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -31,14 +32,14 @@ def answered_keys(records: Sequence[Record]) -> list[str]:
     return ["penetration", *sorted(found)]
 
 
-def sweep_charts(sweep: Sweep) -> list[tuple[Figure, str]]:
-    """Each with its caption; the first is the one to show if only one is."""
+def sweep_charts(sweep: Sweep) -> list[Callable[[], tuple[Figure, str]]]:
+    """Each makes a chart and its caption. The first is the one to show if only one is."""
     axes = sweep.axes
     places = sorted(range(len(axes)), key=lambda i: (not axes[i].is_numeric, -len(axes[i].values)))
     places = [place for place in places if len(axes[place].values) > 1] or places[:1]
-    charts = [_lines(sweep, place) for place in places[:_MOST_CHARTS]]
+    charts = [partial(_lines, sweep, place) for place in places[:_MOST_CHARTS]]
     wide = [i for i in places if axes[i].is_numeric and len(set(axes[i].values)) >= _FEWEST_FOR_MAP]
-    return charts + ([_map(sweep, *wide[:2])] if len(wide) > 1 else [])
+    return [*charts, *([partial(_map, sweep, *wide[:2])] if len(wide) > 1 else [])]
 
 
 def _lines(sweep: Sweep, place: int) -> tuple[Figure, str]:
@@ -130,7 +131,7 @@ def _scale(box: Axes, axis: Axis, side: str) -> Floats:
     if _spans_decades(positive) and np.median(positive) < 0.7 * positive[[0, -1]].mean():
         set_scale = box.set_xscale if side == "x" else box.set_yscale
         if values.min() > 0:
-            set_scale("log")
+            set_scale("log", subs=[] if values.max() >= 1e3 * values.min() else None)  # minor ticks are slow
         else:
             set_scale("symlog", linthresh=positive[0] / size)
     return values / size

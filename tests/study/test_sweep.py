@@ -82,6 +82,7 @@ def test_meshes_and_flows_are_reused(monkeypatch):
     result = leakcfd.sweep(slit(sweep=GRID), workers=1)
     assert (len(result), len(domains), len(passages)) == (4, 1, 2)
     assert result[1].point == {"walls.all.gamma": 1e-5, "flow.pressure_drop": 20}
+    assert result.plot().axes[0].get_title("left") == "Penetration"
     assert list(result.to_dataframe()["penetration"]) == [point.penetration for point in result]
 
 
