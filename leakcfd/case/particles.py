@@ -121,7 +121,7 @@ class Particles(Table):
     def _check_aerosol_has_sizes(self) -> Self:
         if self.aerosol and len(self.diameters) < 2:
             raise InputError(
-                "an aerosol's mean is taken over the sizes that are solved. Give particle_diameter a list or a "
-                'range, such as { from = "0.01 um", to = "30 um", count = 30 }.'
+                "an aerosol's mean is taken over the sizes that are solved. Give particle_diameter a list "
+                'or a range, such as { from = "0.01 um", to = "30 um", count = 30 }.'
             )
         return self

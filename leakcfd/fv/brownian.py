@@ -72,7 +72,7 @@ def _strata(sample: Sample, count: int, band: float) -> tuple[Floats, Floats]:
     )
     centres, widths = (breaks[1:] + breaks[:-1]) / 2, np.diff(breaks)
     near = np.abs(centres[:, None] - changes).min(axis=1) < band
-    enters = sample.outcomes.any(axis=0)[np.searchsorted(middles, centres)]
+    enters = sample.outcomes[:, np.searchsorted(middles, centres)].any(axis=0)
     counts = enters * widths * np.where(near, _CROWDING, 1)
     counts = np.ceil(count * counts / max(counts.sum(), 1e-300)).astype(int)
     stretch = np.repeat(np.arange(len(counts)), counts)

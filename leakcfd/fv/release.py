@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from leakcfd.arrays import Floats, Ints
+from leakcfd.arrays import Bools, Floats, Ints
 from leakcfd.fv.carrier import Carrier, Particle
 from leakcfd.fv.tracking import ALOFT, Swarm, Tracker
 from leakcfd.mesh.boundary import chains
@@ -62,7 +62,7 @@ class Gateway:
         return self.carrier.psi[points] + cross(particle.fall, self.carrier.mesh.points[points])
 
     def aims(self, particle: Particle) -> Floats:
-        """Most particles may fall past the leak, so start on the paths that lead to a mouth, and near them."""
+        """Most particles may fall past the leak, so start on and near the paths that lead to a mouth."""
         pattern = np.concatenate([_ACROSS, -_BESIDE, 1 + _BESIDE])
         spans = (self.psi(particle, mouth) for mouth in self.mouths)
         return np.concatenate([span.min() + np.ptp(span) * pattern for span in spans])
@@ -115,12 +115,12 @@ class Sample:
         self.starts, order = np.unique(np.append(self.starts, starts), return_index=True)
         self.outcomes = np.hstack([self.outcomes, outcomes])[:, order]
 
-    def partings(self) -> Floats:
+    def partings(self) -> Bools:
         """For each gap between starting points, whether the fate changes in it."""
-        return np.diff(self.outcomes[: len(self.fates)] > 0).any(axis=0)
+        return np.asarray(np.diff(self.outcomes[: len(self.fates)] > 0).any(axis=0))
 
     def doubts(self) -> Floats:
-        """Half a gap where the fate changes in it. Elsewhere the outcome is smooth, and errs at second order."""
+        """Half a gap where the fate changes in it. Elsewhere the outcome is smooth: second order."""
         change = np.abs(np.diff(self.outcomes))
         return np.diff(self.starts) * np.where(self.partings(), change, change**2) / 2
 

@@ -13,6 +13,7 @@ from scipy.sparse import csr_array, diags_array
 from leakcfd.arrays import Bools, Floats
 from leakcfd.errors import ConvergenceError
 from leakcfd.fv.carrier import Particle, Roles
+from leakcfd.fv.linear import LinearSolver
 from leakcfd.fv.share import Share
 from leakcfd.fv.transport import AdvectionDiffusion, Species, Transport, loss_rates
 from leakcfd.fv.volumes import Volumes
@@ -23,6 +24,7 @@ OUTDOORS = "left outdoors"
 
 _WORST_BALANCE = 1e-6
 _PERFECT_SINK = 1e12
+_FLAT = 1e-3
 
 
 class Airway:
@@ -101,6 +103,13 @@ class Settling(AdvectionDiffusion):
     def matrix(self, monotone: Bools | None = None, share: Share | None = None) -> csr_array:
         onto_walls = self.onto_walls if share is None else self.onto_walls[share.nodes][:, share.nodes]
         return csr_array(super().matrix(monotone, share) + onto_walls)
+
+    def picture(self, solver: LinearSolver) -> Floats:
+        """A concentration within [0, 1]. Wiggles beside a front are smoothed all at once, not one by one."""
+        linear = self.solve(solver).concentration
+        if np.abs(linear - 0.5).max() > 0.5 + _FLAT:
+            linear = self.solve(solver, np.abs(linear - 0.5) > 0.5 - _FLAT).concentration
+        return linear.clip(0, 1)
 
     def fate(self, concentration: Floats, rates: Mapping[str, Floats] | None = None) -> Transport:
         rates = self.rates if rates is None else rates

@@ -18,7 +18,7 @@ ALOFT = -1
 """The fate of a particle that was still in the air when the steps ran out."""
 
 _NEWTON_STEPS = 3
-_STEPS_PER_OUTER_EDGE = 8
+_STEPS_PER_OUTER_EDGE = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +56,8 @@ def first_zero(start: Floats, drift: Floats, slip: Floats, tau: Floats) -> Float
         time = np.where(slip > 0, np.minimum(early, late), np.maximum(early, late))
         for _ in range(_NEWTON_STEPS):
             spent = slip * np.expm1(time / -tau)
-            time -= (start + drift * time - tau * spent) / np.minimum(speed + spent, -1e-300)
+            slope = speed + spent  # along a wall it is round-off alone, of either sign
+            time -= (start + drift * time - tau * spent) / np.where(slope < 0, slope, -np.inf)
         lowest = coasted + tau * drift * (1 - np.log(np.maximum(-drift / slip, 1e-300)))
         reached = (drift < 0) | ((speed < 0) & (lowest < 0))
         return np.where(reached, np.fmax(time, 0), np.inf)

@@ -17,7 +17,7 @@ from leakcfd.geometry.domain import Domain
 from leakcfd.leak.answer import UPTAKE, answer, resolved_values
 from leakcfd.leak.compare import formula_velocities, predicts_flow, shape_objections
 from leakcfd.leak.extrapolation import Estimate, extrapolate
-from leakcfd.leak.particles_curve import microns, most_penetrating, with_curve
+from leakcfd.leak.particles_curve import microns, unmet, with_curve
 from leakcfd.leak.particles_fibres import solve_blanket_particles
 from leakcfd.leak.particles_porous import FibreSinks
 from leakcfd.leak.particles_stage import Stage, case_particles, with_wall_layers
@@ -58,8 +58,8 @@ def solve_particles(case: Case, workspace: Workspace, progress: Progress | None,
     if not stages[0].roles.plenum and max(abs(row["uptake"][OUTDOORS]) for row in rows) < _NONE_LEFT_OUTDOORS:
         for row in rows:
             del row["uptake"][OUTDOORS], row["uptake_error"][OUTDOORS]
-    shown = most_penetrating([row["penetration"] for row in rows])
-    study = _convergence(passage, air, sizes[shown], rows[shown], _shortfall(case, sizes, rows))
+    shown = int(np.argmax([row["penetration"] for row in rows]))
+    study = _convergence(passage, air, sizes[shown], rows[shown], _shortfall(tolerance, sizes, rows))
     solution = replace(
         answer(case, passage, study, sizes[shown].balance_error),
         penetration=rows[shown]["penetration"],
@@ -95,8 +95,8 @@ def _refuse_impossible(case: Case, domain: Domain) -> None:
     gap = _narrowest(domain)
     if too_large := [diameter for diameter in case.pollutant.diameters if diameter > gap * (1 + 1e-9)]:
         raise InputError(
-            f"pollutant.particle_diameter: a particle of {microns(too_large)} is larger than the gap, which is "
-            f"{1e6 * gap:.4g} µm at its narrowest. None gets through: list only smaller sizes."
+            f"pollutant.particle_diameter: a particle of {microns(too_large)} is larger than the gap, "
+            f"which is {1e6 * gap:.4g} µm at its narrowest. None gets through: list only smaller sizes."
         )
     if domain.symmetry:
         base = domain.family.base
@@ -132,24 +132,9 @@ def _row(case: Case, diameter: float, size: Size, stage: Stage, sinks: FibreSink
     }
 
 
-def _shortfall(case: Case, sizes: Sequence[Size], rows: Sequence[Mapping[str, Any]]) -> str | None:
-    missed = [(size, row) for size, row in zip(sizes, rows, strict=True) if not row["converged"]]
-    if not missed:
-        return None
-    tolerance, (size, worst) = (
-        case.solver.tolerance,
-        max(missed, key=lambda pair: pair[1]["penetration_error"]),
-    )
-    by_mesh = size.best.errors[0] > tolerance > size.lasting
-    mend = (
-        "Raise solver.max_cells or the tolerance."
-        if by_mesh
-        else "No finer mesh would help: raise the tolerance."
-    )
-    return (
-        f"The tolerance {tolerance:g} was not reached for particles of {microns([row['diameter'] for _, row in missed])}. "
-        f"The widest error bar on penetration is {worst['penetration_error']:.2g}. {mend}"
-    )
+def _shortfall(tolerance: float, sizes: Sequence[Size], rows: Sequence[Mapping[str, Any]]) -> str | None:
+    by_mesh = any(size.best.errors[0] > tolerance > size.lasting for size in sizes)
+    return unmet(tolerance, [row for row in rows if not row["converged"]], by_mesh)
 
 
 def _convergence(
@@ -203,7 +188,7 @@ def _cautions(
     ]
     if fast := [row["diameter"] for one, row in passing if np.hypot(*one.fall) * row["diameter"] > viscosity]:
         found.append(
-            f"Particles of {microns(fast)} fall too fast for Stokes drag, which the error bars do not allow for."
+            f"Particles of {microns(fast)} fall too fast for Stokes drag. The error bars leave that out."
         )
     wide = [row["diameter"] for _, row in passing if row["diameter"] > _SMALL * gap]
     if wide and not case.pollutant.interception:
@@ -218,7 +203,7 @@ def _with_fields(solution: Solution, stage: Stage, particle: Particle) -> Soluti
     """The fields are always from finite volumes, so they leave inertia out."""
     flow, domain, solver = stage.flow, stage.passage.domain, stage.passage.solver
     problem = stage.problem(particle)
-    concentration = problem.bounded(solver).concentration.clip(0, 1)
+    concentration = problem.picture(solver)
     velocities = dict.fromkeys(domain.walls, problem.sticking)
     return replace(
         solution,

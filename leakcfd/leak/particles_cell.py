@@ -120,7 +120,7 @@ class OpenCell:
 
 
 def _rays(array: FibreArray, points: Floats) -> tuple[Floats, Floats, Floats]:
-    """For each point, the ray from its fibre: the direction, the room to the next fibre's cell, the share left."""
+    """Each point's ray from its fibre: its direction, its length to the rim, and the share still to go."""
     from scipy.spatial import KDTree
 
     shifts = np.stack(np.meshgrid(*[np.arange(-2, 3)] * 2), axis=-1).reshape(-1, 1, 2) * array.period

@@ -8,15 +8,11 @@ from typing import Any
 import numpy as np
 
 from leakcfd.arrays import Floats
+from leakcfd.case.particles import Aerosol
 from leakcfd.case.schema import Case
 from leakcfd.leak.solution import Solution
 
 _SCORES = np.linspace(-6, 6, 2401)
-
-
-def most_penetrating(penetrations: Sequence[float]) -> int:
-    """Which size of a list the standard keys and the fields describe."""
-    return int(np.argmax(penetrations))
 
 
 def microns(diameters: Sequence[float]) -> str:
@@ -26,31 +22,50 @@ def microns(diameters: Sequence[float]) -> str:
     ) + " µm"
 
 
+def unmet(tolerance: float, missed: Sequence[Mapping[str, Any]], by_mesh: bool) -> str | None:
+    """The warning about the rows that missed the tolerance, if any did."""
+    if not missed:
+        return None
+    widest = f"{max(row['penetration_error'] for row in missed):.2g} on penetration"
+    if "decay_rate" in missed[0]:
+        widest += (
+            f" and {max(row['decay_rate_error'] / row['decay_rate'] for row in missed):.1%} on decay_rate"
+        )
+    sizes = microns([row["diameter"] for row in missed])
+    mend = "Raise solver.max_cells or" if by_mesh else "No finer mesh would help: raise"
+    return (
+        f"The tolerance {tolerance:g} was not reached for particles of {sizes}. "
+        f"The error bar is up to {widest}. {mend} the tolerance."
+    )
+
+
 def with_curve(solution: Solution, case: Case, rows: Sequence[Mapping[str, Any]], shown: int) -> Solution:
-    """``rows`` has the figures of each size, in the case's order."""
+    """``rows`` has the figures of each size, in the case's order. ``shown`` is that of the standard keys."""
     curve = {key: _column([row[key] for row in rows]) for key in rows[0]}
     details = {"particle_diameter": rows[shown]["diameter"], "method": rows[shown]["method"]}
-    details |= {**solution.details, "curve": curve}
-    warnings = list(solution.warnings)
-    if aerosol := case.pollutant.aerosol:
-        points = (np.array(curve[key]) for key in ("diameter", "penetration", "penetration_error"))
-        means, widest = {}, 0.0
-        sampled = tuple(points)
-        for name, median in (("number", aerosol.count_median), ("mass", aerosol.mass_median)):
-            mean, bar, gaps = lognormal_mean(*sampled, median, aerosol.geometric_sd)
-            means |= {f"{name}_penetration": mean, f"{name}_penetration_error": min(bar + gaps, 1.0)}
-            widest = max(widest, gaps)
-        details = means | details
-        if widest > case.solver.tolerance:
-            low, high = (
-                aerosol.count_median / aerosol.geometric_sd**3.5,
-                aerosol.mass_median * aerosol.geometric_sd**3.5,
-            )
-            warnings.append(
-                f"The sizes listed leave the aerosol's mean penetration uncertain by {widest:.2g}. It spans "
-                f"{1e6 * low:.2g} to {1e6 * high:.2g} µm: cover that in pollutant.particle_diameter, with more sizes."
-            )
-    return replace(solution, details=details, warnings=tuple(warnings))
+    solution = replace(solution, details={**details, **solution.details, "curve": curve})
+    aerosol = case.pollutant.aerosol
+    return _with_means(solution, aerosol, case.solver.tolerance) if aerosol else solution
+
+
+def _with_means(solution: Solution, aerosol: Aerosol, tolerance: float) -> Solution:
+    curve, spread = solution.details["curve"], aerosol.geometric_sd
+    diameters, values, errors = (
+        np.array(curve[key]) for key in ("diameter", "penetration", "penetration_error")
+    )
+    means: dict[str, float] = {}
+    widest = 0.0
+    for name, median in (("number", aerosol.count_median), ("mass", aerosol.mass_median)):
+        mean, bar, gaps = lognormal_mean(diameters, values, errors, median, spread)
+        means |= {f"{name}_penetration": mean, f"{name}_penetration_error": min(bar + gaps, 1.0)}
+        widest = max(widest, gaps)
+    low, high = aerosol.count_median / spread**3.5, aerosol.mass_median * spread**3.5
+    sparse = (
+        f"The sizes listed leave the aerosol's mean penetration uncertain by {widest:.2g}. It spans "
+        f"{1e6 * low:.2g} to {1e6 * high:.2g} µm: cover that in pollutant.particle_diameter, with more sizes."
+    )
+    warnings = (*solution.warnings, *[sparse] * (widest > tolerance))
+    return replace(solution, details={**means, **solution.details}, warnings=warnings)
 
 
 def _column(values: list[Any]) -> Any:

@@ -19,7 +19,7 @@ from leakcfd.leak.blanket import Decay
 from leakcfd.leak.extrapolation import Estimate, extrapolate
 from leakcfd.leak.fibre_answer import blanket_answer, refuse_shedding
 from leakcfd.leak.particles_cell import Capture, OpenCell, begin, measure, open_gap
-from leakcfd.leak.particles_curve import microns, most_penetrating, with_curve
+from leakcfd.leak.particles_curve import microns, unmet, with_curve
 from leakcfd.leak.particles_stage import case_particles
 from leakcfd.leak.periodic import PeriodicFlow, blanket_flow
 from leakcfd.leak.refine import Progress, converge, planned_divisions
@@ -48,7 +48,7 @@ def solve_blanket_particles(case: Case, progress: Progress | None, fields: bool)
     unfinished = _refine(captures, opened, plan, blanket, tolerance, progress)
 
     rows = [_row(case, blanket, cell, one, one not in unfinished) for one in captures]
-    shown = most_penetrating([-row["decay_rate"] for row in rows])
+    shown = int(np.argmin([row["decay_rate"] for row in rows]))
     best, rate = rows[shown], _rates(cell, captures[shown])
     levels = tuple(
         Level(n, cell.base_cells * n**2, {"permeability": cell.permeability(n), "decay_rate": rate[n]})
@@ -59,7 +59,8 @@ def solve_blanket_particles(case: Case, progress: Progress | None, fields: bool)
         air,
         levels=levels,
         estimates=estimates,
-        shortfall=air.shortfall or _shortfall(case, rows, bool(unfinished)),
+        shortfall=air.shortfall
+        or unmet(tolerance, [row for row in rows if not row["converged"]], bool(unfinished)),
     )
     solution = blanket_answer(case, cell, study, Estimate(best["penetration"], best["penetration_error"]))
 
@@ -82,8 +83,9 @@ def _refuse_sieving(case: Case, cell: PeriodicFlow) -> None:
     gap = open_gap(cell.array)
     if too_large := [diameter for diameter in case.pollutant.diameters if diameter >= gap]:
         raise InputError(
-            f"pollutant.particle_diameter: a particle of {microns(too_large)} is larger than the gap between the "
-            f"fibres, which is {1e6 * gap:.3g} µm. The face of the blanket sieves it out: list only smaller sizes."
+            f"pollutant.particle_diameter: a particle of {microns(too_large)} is larger than the gap "
+            f"between the fibres, which is {1e6 * gap:.3g} µm. The blanket's face sieves it out: "
+            "list only smaller sizes."
         )
 
 
@@ -188,22 +190,6 @@ def _row(
     }
 
 
-def _shortfall(case: Case, rows: Sequence[dict[str, Any]], by_mesh: bool) -> str | None:
-    if not (missed := [row for row in rows if not row["converged"]]):
-        return None
-    widest = max(row["decay_rate_error"] / row["decay_rate"] for row in missed)
-    mend = (
-        "Raise solver.max_cells or the tolerance."
-        if by_mesh
-        else "No finer mesh would help: raise the tolerance."
-    )
-    return (
-        f"The tolerance {case.solver.tolerance:g} was not reached for particles of "
-        f"{microns([row['diameter'] for row in missed])}. The widest error bars are "
-        f"{max(row['penetration_error'] for row in missed):.2g} on penetration and {widest:.1%} on decay_rate. {mend}"
-    )
-
-
 def _liu_nazaroff(
     case: Case, blanket: FibresGeometry, solution: Solution, diameter: float
 ) -> tuple[Comparison, dict[str, Any]]:
@@ -231,7 +217,7 @@ def _fields(cell: OpenCell, particle: Particle) -> Fields:
     pressure = flow.pressure - flow.pressure_drop * x / cell.cell.length
     corners, weights = cell.carrier.locate(mesh.points)
     velocity = np.einsum("pk,pkd->pd", weights, flow.velocity[corners])
-    concentration = problem.bounded(cell.cell.solver).concentration.clip(0, 1)
+    concentration = problem.picture(cell.cell.solver)
     return Fields(
         mesh, velocity, (weights * pressure[corners]).sum(axis=1) - pressure[x.argmax()], concentration
     )

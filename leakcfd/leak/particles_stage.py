@@ -109,7 +109,7 @@ class Stage:
         return Shares(values, self.unresolved(particle)), balance_error
 
     def response(self, particle: Particle, doubt: float) -> Floats | float:
-        """How far each share moves if the porous regions' loss rates are too high by the fraction ``doubt``."""
+        """How far each share moves if the porous regions' loss rates are too high by this fraction."""
         if not doubt:
             return 0.0
         sinks = self.sinks(particle, self.flow)
@@ -162,10 +162,24 @@ class Stage:
         return 6 * nearness**2 + 2.3 * nearness * float(np.sqrt(min(self.wall_loss(particle), 0.4)))
 
     def unresolved(self, particle: Particle) -> Floats:
-        """A diffusion layer within the first cells is missed on every coarse mesh alike, so the bars take it."""
-        loss = (self._lighthill * particle.diffusivity ** (2 / 3)).clip(1e-300, _THICK_LAYER)
-        by_wall = loss * np.minimum(_FIRST_CELLS * self._near_walls / loss, 1) ** 1.5
-        return np.concatenate([[by_wall.sum()], by_wall, np.zeros(len(self.names) - len(by_wall))])
+        """A depleted layer within the first cells is missed on every coarse mesh alike, so the bars take it.
+
+        Each wall has two: the one that diffusion makes, and the one that settling does.
+        """
+        volumes = self.flow.volumes
+        falling = [
+            np.abs(volumes.faces.normal[volumes.boundary[name]] @ particle.fall).sum()
+            for name in self.roles.walls
+        ]
+        layers = np.array(
+            [self._lighthill * particle.diffusivity ** (2 / 3), np.divide(falling, self.flow.flow_rate)]
+        )
+        layers = layers.clip(1e-300, _THICK_LAYER)
+        by_wall = (layers * np.minimum(_FIRST_CELLS * self._near_walls / layers, 1) ** 1.5).max(axis=0)
+        surviving = min(np.exp(1 - self.wall_loss(particle)), 1)
+        return np.concatenate(
+            [[surviving * by_wall.sum()], by_wall, np.zeros(len(self.names) - len(by_wall))]
+        )
 
     @cached_property
     def blur(self) -> float:

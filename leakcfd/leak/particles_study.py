@@ -30,13 +30,13 @@ class Method(StrEnum):
 
 # Shares of the tolerance.
 _NEGLIGIBLE = 0.2
+_SLIGHT_DIFFUSION = 0.4
 _SAMPLING = 0.01
 _STANDARD_ERROR = 0.17
 _UPTAKE = 2
 
 _NEAR_WALL = 0.25
 """Of the mean inertial drift, the most that reaches into a diffusion layer."""
-_LEAST_NUDGE = 0.005
 _FRONT = 0.25
 _CHEAP = 20_000
 """A fourth mesh is always solved if it has fewer cells than this."""
@@ -81,7 +81,7 @@ def _within(shares: Shares, tolerance: float) -> bool:
 def choose(stage: Stage, particle: Particle, tolerance: float) -> Size:
     negligible = _NEGLIGIBLE * tolerance
     inertial = stage.inertia(particle) > negligible
-    if stage.diffusion(particle) <= negligible:
+    if stage.diffusion(particle) <= _SLIGHT_DIFFUSION * tolerance:
         return Size(particle, Method.TRACKING, inertial or stage.roles.plenum is not None)
     tracked = stage.inertia(particle) + stage.interception(particle, particle.radius) > negligible
     return Size(particle, Method.BOTH if tracked else Method.VOLUMES, inertial)
@@ -179,7 +179,7 @@ class Study:
         flow's error for tracking, and by the blur of a front, where diffusion does not hide it, for volumes.
         """
         stage = self.stages[-1]
-        nudge = float(np.clip(2 * abs(self._flow_error(stage)[0] - 1), _LEAST_NUDGE, 0.5))
+        nudge = float(np.clip(2 * abs(self._flow_error(stage)[0] - 1), _NEGLIGIBLE * self.tolerance, 0.5))
         flown = [size for size in sizes if size.method is not Method.VOLUMES]
         for size, kink in zip(flown, self._kinks(flown, nudge, nudge), strict=True):
             size.best = replace(size.best, errors=size.best.errors + kink)
@@ -215,7 +215,7 @@ class Study:
         return np.abs(shares[::3] - 2 * shares[1::3] + shares[2::3])
 
     def _try_brownian(self, size: Size) -> None:
-        """For weak diffusion at a sharp front or beside inertia. It is kept only if it meets the tolerance."""
+        """For weak diffusion at a sharp front or beside inertia. It is kept if it meets the tolerance."""
         stage, particle = self.stages[-1], size.particle
         longest = (_LONGEST_STEP * stage.passage.domain.gap) ** 2 / (2 * particle.diffusivity)
         interval = min(stage.transit_time / _INTERVALS, longest)
@@ -257,7 +257,7 @@ class Study:
 def _combined(
     stage: Stage, particle: Particle, solved: Shares, full: Shares, plain: Shares
 ) -> tuple[Shares, Floats]:
-    """Add what inertia and size change in tracking to the finite volumes, for the share that diffusion spares.
+    """Add to the finite volumes what inertia and size change in tracking, for those that diffusion spares.
 
     The two compete for the particles near the walls, which can matter by as much as the lesser of them.
     """

@@ -51,7 +51,7 @@ def curve_table(solution: Solution) -> Grid:
 
 def write_curve(curve: Mapping[str, Any], path: Path) -> None:
     """One row for each size, in SI. A wall's columns are ``uptake.NAME`` and ``uptake_error.NAME``."""
-    columns = {}
+    columns: dict[str, list[Any]] = {}
     for key, values in curve.items():
         columns |= (
             {f"{key}.{name}": one for name, one in values.items()}
