@@ -102,7 +102,7 @@ class Sweep:
         self.journal = Journal(folder, fingerprint(self.template.tables, values))
         found = dict(self.journal.entries())
         if found:
-            self.notes.append(f"Resumed an unfinished run: {len(found):,} points had been solved already.")
+            self.notes.append(f"Resumed an unfinished run, with {len(found):,} already solved.")
         self.notes += [
             f"{other} holds an unfinished run of a different case, grid or version, so it was not used. "
             "Delete it unless you mean to go back to that run."
