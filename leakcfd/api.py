@@ -23,7 +23,31 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class Result:
+class Document:
+    """A result whose JSON keys are its attributes, in SI."""
+
+    def __init__(self, record: dict[str, Any]) -> None:
+        self._record = record
+
+    def __getattr__(self, key: str) -> Any:
+        if key.startswith("_"):
+            raise AttributeError(key)
+        if key not in self._record:
+            raise AttributeError(f"This result has no '{key}'. {suggest(key, self._record, 'It has')}")
+        return copy.deepcopy(self._record[key])
+
+    def __dir__(self) -> list[str]:
+        return [*super().__dir__(), *self._record]
+
+    def __repr__(self) -> str:
+        return repr({key: self._record[key] for key in ("point", "penetration", "flow_rate", "converged")})
+
+    def to_dict(self) -> dict[str, Any]:
+        """What the command prints with ``--json``."""
+        return copy.deepcopy(self._record)
+
+
+class Result(Document):
     """The answer to one case. Every key of ``result.json`` is an attribute, in SI."""
 
     penetration: float
@@ -46,24 +70,11 @@ class Result:
 
     def __init__(self, solution: Solution, record: dict[str, Any]) -> None:
         """Not for users: results come from ``run`` and ``load``."""
-        self._solution, self._record = solution, record
-
-    def __getattr__(self, key: str) -> Any:
-        if key.startswith("_"):
-            raise AttributeError(key)
-        if key not in self._record:
-            raise AttributeError(f"This result has no '{key}'. {suggest(key, self._record, 'It has')}")
-        return copy.deepcopy(self._record[key])
-
-    def __dir__(self) -> list[str]:
-        return [*super().__dir__(), *self._record]
+        super().__init__(record)
+        self._solution = solution
 
     def __repr__(self) -> str:
         return summary(self._solution)
-
-    def to_dict(self) -> dict[str, Any]:
-        """The document that ``leakcfd run --json`` prints."""
-        return copy.deepcopy(self._record)
 
     def save(self, folder: str | os.PathLike[str]) -> Path:
         """Write the results folder, replacing any earlier results in it, and return its path."""

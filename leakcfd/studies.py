@@ -6,7 +6,6 @@ of processes, by default one for each core; a script needs no ``__main__`` guard
 
 from __future__ import annotations
 
-import copy
 import os
 import warnings
 from collections.abc import Callable, Mapping, Sequence
@@ -14,7 +13,8 @@ from pathlib import Path
 from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
-from leakcfd.case.document import Source, naming, suggest
+from leakcfd.api import Document
+from leakcfd.case.document import Source, naming
 from leakcfd.case.units import to_si
 from leakcfd.errors import InputError
 from leakcfd.files import check_results_folder
@@ -40,30 +40,6 @@ if TYPE_CHECKING:
 Overrides = Mapping[str, Any] | None
 Progress = Callable[[str], None] | None
 Place = str | os.PathLike[str]
-
-
-class Document:
-    """A result whose JSON keys are its attributes, in SI."""
-
-    def __init__(self, record: Record) -> None:
-        self._record = record
-
-    def __getattr__(self, key: str) -> Any:
-        if key.startswith("_"):
-            raise AttributeError(key)
-        if key not in self._record:
-            raise AttributeError(f"This result has no '{key}'. {suggest(key, self._record, 'It has')}")
-        return copy.deepcopy(self._record[key])
-
-    def __dir__(self) -> list[str]:
-        return [*super().__dir__(), *self._record]
-
-    def __repr__(self) -> str:
-        return repr({key: self._record[key] for key in ("point", "penetration", "flow_rate", "converged")})
-
-    def to_dict(self) -> dict[str, Any]:
-        """What the command prints with ``--json``."""
-        return copy.deepcopy(self._record)
 
 
 class _Reported(Document):

@@ -135,7 +135,7 @@ def _identity(table: dict[str, object]) -> str:
 
 
 def _from_papers(case: Case) -> LeakLaw:
-    from leakcfd.study.constants import nominal_formulas
+    from leakcfd.study.nominal import nominal_formulas
 
     if case.geometry.kind in ("fibres", "cavity"):
         raise InputError(

@@ -47,7 +47,7 @@ class BuildingResult:
     version: str = __version__
     format: int = FORMAT
 
-    def document(self) -> dict[str, Any]:
+    def to_dict(self) -> dict[str, Any]:
         """The result keys, as ``--json`` prints them."""
         tables = ("series", "daily", "variants")
         return {item.name: getattr(self, item.name) for item in fields(self) if item.name not in tables}

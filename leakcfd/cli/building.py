@@ -40,7 +40,7 @@ def command(
             write_results(result, folder)
     warn(result.warnings)
     if as_json:
-        print_json(result.document())
+        print_json(result.to_dict())
     else:
         click.echo(summary(result))
         if folder:

@@ -27,7 +27,7 @@ def write_results(result: BuildingResult, folder: Path) -> None:
         if "." in column and not column.startswith("outdoors.") and not column.endswith(".temperature")
     }
     contents = (
-        dumps(result.document()) + "\n",
+        dumps(result.to_dict()) + "\n",
         _csv(result, {**result.series, **compared}),
         _csv(result, result.daily),
         _page(result),
