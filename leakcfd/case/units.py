@@ -11,7 +11,7 @@ import unicodedata
 from functools import cache
 from typing import Annotated, Any, NamedTuple
 
-from pydantic import BeforeValidator
+from pydantic import AfterValidator, BeforeValidator
 
 from leakcfd.errors import InputError
 
@@ -179,6 +179,14 @@ def _whole_number(value: object) -> int:
         raise InputError(f"{value} is not a whole number.")
     return int(number)
 
+
+def _length_unit(name: str) -> str:
+    if parse_unit(name).powers != parse_unit("m").powers:
+        raise InputError(f'"{name}" is not a unit of length. Write, for example, "mm".')
+    return name
+
+
+LengthUnit = Annotated[str, AfterValidator(_length_unit)]
 
 # These allow either sign: bound them where they are used, with ``Field(gt=0)``.
 Number = Annotated[float, quantity("")]

@@ -7,12 +7,12 @@ from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field, field_validator
+from pydantic import BeforeValidator, Field
 
 from leakcfd.case.document import CasePath
 from leakcfd.case.kinds.base import Geometry
 from leakcfd.case.kinds.fibres import Fibres
-from leakcfd.case.units import parse_unit
+from leakcfd.case.units import LengthUnit, parse_unit
 from leakcfd.errors import InputError
 from leakcfd.geometry.domain import Domain
 
@@ -37,7 +37,7 @@ Choice = Annotated[str | int | list[str | int], BeforeValidator(_check_choice)]
 class MeshGeometry(Geometry):
     kind: Literal["mesh"] = "mesh"
     file: CasePath
-    units: str | None = None
+    units: LengthUnit | None = None
     inlet: Choice
     outlet: Choice
     symmetry: Choice | None = None
@@ -46,13 +46,6 @@ class MeshGeometry(Geometry):
     """The fibres that fill each of these regions."""
 
     default_entrance = "developed"
-
-    @field_validator("units")
-    @classmethod
-    def _check_units(cls, units: str | None) -> str | None:
-        if units is not None and parse_unit(units).powers != parse_unit("m").powers:
-            raise InputError(f'"{units}" is not a unit of length. Write, for example, "mm".')
-        return units
 
     @property
     def scale(self) -> float:

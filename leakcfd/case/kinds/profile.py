@@ -5,11 +5,11 @@ from __future__ import annotations
 import math
 from typing import TYPE_CHECKING, Annotated, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, model_validator
 
 from leakcfd.case.document import CasePath, Table
 from leakcfd.case.kinds.base import HEIGHT_RANGE, Geometry, size_cautions
-from leakcfd.case.units import Length, parse_unit
+from leakcfd.case.units import Length, LengthUnit
 from leakcfd.errors import InputError
 from leakcfd.geometry.domain import Domain
 from leakcfd.geometry.irregular.polyline import mm
@@ -60,7 +60,7 @@ class WallSection(Table):
 class ProfileGeometry(Geometry):
     kind: Literal["profile"] = "profile"
     file: CasePath
-    units: str | None = None
+    units: LengthUnit | None = None
     sheet: str | None = None
     columns: Columns | None = None
     height: Annotated[Length, Field(gt=0)] | None = None
@@ -72,13 +72,6 @@ class ProfileGeometry(Geometry):
     inlet: Side | None = None
     outlet: Side | None = None
     sections: tuple[WallSection, ...] = ()
-
-    @field_validator("units")
-    @classmethod
-    def _check_units(cls, units: str | None) -> str | None:
-        if units is not None and parse_unit(units).powers != parse_unit("m").powers:
-            raise InputError(f'"{units}" is not a unit of length. Write, for example, "mm".')
-        return units
 
     @model_validator(mode="after")
     def _check_keys_agree(self) -> Self:
