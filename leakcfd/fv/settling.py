@@ -84,15 +84,16 @@ class Settling(AdvectionDiffusion):
         # Nonzero only along a mouth that is not upright, where particles fall in or out.
         fallen_in = volumes.divergence @ settling
         self.fallen_out = np.maximum(-fallen_in, 0)
-        blown_in = volumes.gather(self.entering, np.maximum(-flux[self.entering], 0))
-        self.supply = np.maximum(fallen_in, 0) + blown_in
+        # A plenum's rim may let out a trace of air. That is outdoor air too, however depleted the plenum is.
+        inflow = -flux[self.entering] if roles.plenum else np.maximum(-flux[self.entering], 0)
+        self.supply = np.maximum(fallen_in, 0) + volumes.gather(self.entering, inflow)
         self.sticking = _PERFECT_SINK * float((np.abs(flux) / lengths).max() + diffusivity / lengths.min())
         """An uptake velocity so far above any transport that the concentration on a wall is nil."""
         self.rates = loss_rates(
             volumes, Species(diffusivity, dict.fromkeys(roles.walls, self.sticking), sinks)
         )
 
-        flux[self.entering] = np.maximum(flux[self.entering], 0)
+        flux[self.entering] += inflow
         flux[self.leaving] = np.maximum(flux[self.leaving], np.minimum(airway.flux[self.leaving], 0))
         self.flux, onto_walls = airway.sublayer(flux, diffusivity)
         # The base class takes the matrix's row sums from the flux and the loss alone.
