@@ -38,6 +38,7 @@ _UPTAKE = 2
 _NEAR_WALL = 0.25
 """Of the mean inertial drift, the most that reaches into a diffusion layer."""
 _FRONT = 0.25
+_SCATTER = 1.5
 _CHEAP = 20_000
 """A fourth mesh is always solved if it has fewer cells than this."""
 _ROUND_OFF = 1e-9
@@ -61,6 +62,7 @@ class Size:
     method: Method
     inertial: bool
     levels: dict[int, Floats] = field(default_factory=dict)
+    plain: dict[int, Floats] = field(default_factory=dict)
     best: Shares = field(init=False)
     lasting: float = 0.0
     """The part of the bar on penetration that no finer mesh would shrink."""
@@ -73,9 +75,32 @@ class Size:
     def flown(self) -> Particle:
         return self.particle if self.inertial else without_inertia(self.particle)
 
+    def record(self, divisions: int, plain: Floats, whole: Shares, lasting: Floats | float) -> None:
+        """Add a mesh's shares. ``plain`` is without inertia and interception.
 
-def _within(shares: Shares, tolerance: float) -> bool:
-    return bool(shares.errors[0] <= tolerance and shares.errors.max() <= _UPTAKE * tolerance)
+        On irregular cells their effect scatters from mesh to mesh, which extrapolation would amplify.
+        It is then better to extrapolate the rest, and add that effect as the finest mesh gives it.
+        """
+        self.levels[divisions], self.plain[divisions] = whole.values, plain
+        found = _extrapolated(self.levels)
+        if self.method is not Method.VOLUMES and len(self.levels) > 3:
+            effects = np.subtract(list(self.levels.values()), list(self.plain.values()))
+            before, last = np.abs(np.diff(effects[-3:], axis=0))
+            rest = _extrapolated(self.plain)
+            apart = Shares(rest.values + effects[-1], rest.errors + _SCATTER * np.maximum(last, before / 2))
+            found = min(found, apart, key=_width)
+        self.best = Shares(found.values, found.errors + whole.errors + lasting + _ROUND_OFF)
+        self.lasting = float(np.ravel(lasting)[0])
+
+
+def _extrapolated(levels: dict[int, Floats]) -> Shares:
+    found = [extrapolate(list(levels), values) for values in np.transpose(list(levels.values()))]
+    return Shares(np.array([one.value for one in found]), np.array([one.error for one in found]))
+
+
+def _width(shares: Shares) -> float:
+    """The bars, as the tolerance measures them."""
+    return float(max(shares.errors[0], shares.errors.max() / _UPTAKE))
 
 
 def choose(stage: Stage, particle: Particle, tolerance: float) -> Size:
@@ -107,9 +132,9 @@ class Study:
             cheap = 2 * stage.carrier.mesh.cell_count < _CHEAP
             if len(self.stages) < 3 + cheap and not last:
                 continue
-            self._probe([size for size in waiting if last or _within(size.best, self.tolerance)])
+            self._probe([size for size in waiting if last or _width(size.best) <= self.tolerance])
             for size in waiting:
-                if not _within(size.best, self.tolerance) and (last or self._stalled(size)):
+                if _width(size.best) > self.tolerance and (last or self._stalled(size)):
                     self._try_brownian(size)
             waiting = [size for size in waiting if not self._finished(size)]
             if not waiting:
@@ -120,39 +145,27 @@ class Study:
         """Solve each size on the newest mesh, and bring its estimate up to date."""
         stage = self.stages[-1]
         flown = [size for size in sizes if size.method is not Method.VOLUMES]
-        paired = [size for size in sizes if size.method is Method.BOTH]
-        points = [replace(without_inertia(size.particle), radius=0.0) for size in paired]
-        shares = self._tracked([*(size.flown for size in flown), *points], [*flown, *paired])
-        full, plain = (
-            dict(zip(flown, shares, strict=False)),
-            dict(zip(paired, shares[len(flown) :], strict=True)),
-        )
+        points = [replace(without_inertia(size.particle), radius=0.0) for size in flown]
+        shares = self._tracked([*(size.flown for size in flown), *points], 2 * flown)
+        pairs = dict(zip(flown, zip(shares, shares[len(flown) :], strict=False), strict=True))
         for size in sizes:
             particle = size.particle
             left_out = 0.0 if size.inertial else stage.inertia(particle)
             if size.method is Method.TRACKING:
-                self._record(size, full[size], left_out + stage.diffusion(particle))
+                full, plain = pairs[size]
+                size.record(stage.divisions, plain.values, full, left_out + stage.diffusion(particle))
                 continue
             solved, size.balance_error = stage.solved(particle)
             if size.method is Method.VOLUMES:
-                self._record(size, solved, left_out + stage.interception(particle, particle.radius))
+                whole, neglected = solved, np.array(stage.interception(particle, particle.radius))
             else:
-                combined, interplay = _combined(stage, particle, solved, full[size], plain[size])
-                self._record(size, combined, left_out + interplay)
+                whole, neglected = _combined(stage, particle, solved, *pairs[size])
+            size.record(stage.divisions, solved.values, whole, left_out + neglected)
 
     def _tracked(self, kinds: Sequence[Particle], sizes: Sequence[Size]) -> list[Shares]:
         like = [size.particle for size in sizes]
         samples = self.stages[-1].tracked(kinds, like, _SAMPLING * self.tolerance)
         return [balanced(sample.shares()) for sample in samples]
-
-    def _record(self, size: Size, shares: Shares, lasting: Floats | float) -> None:
-        size.levels[self.stages[-1].divisions] = shares.values
-        found = [
-            extrapolate(list(size.levels), values) for values in np.transpose(list(size.levels.values()))
-        ]
-        errors = np.array([estimate.error for estimate in found]) + shares.errors + lasting + _ROUND_OFF
-        size.best = Shares(np.array([estimate.value for estimate in found]), errors)
-        size.lasting = float(np.ravel(lasting)[0])
 
     def _stalled(self, size: Size) -> bool:
         """Whether finer meshes promise little: a front is too sharp for them, or the bar is not theirs."""
@@ -162,7 +175,7 @@ class Study:
 
     def _finished(self, size: Size) -> bool:
         hopeless = size.lasting > self.tolerance and len(self.stages) > _PATIENCE
-        return _within(size.best, self.tolerance) or (
+        return _width(size.best) <= self.tolerance or (
             hopeless and size.best.errors[0] < size.lasting + self.tolerance
         )
 
@@ -226,7 +239,7 @@ class Study:
             return
         size.attempts += 1
         found = self.brownian(size.flown, interval)
-        if found and _within(found, self.tolerance):
+        if found and _width(found) <= self.tolerance:
             size.method, size.best, size.lasting = Method.BROWNIAN, found, 0.0
 
     def brownian(self, particle: Particle, interval: float) -> Shares | None:
