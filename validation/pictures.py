@@ -15,9 +15,10 @@ PICTURES = {
     "error-bars": "solver/error_bars/coverage",
     "formula-groups": "maps/formula_errors/groups",
     "formula-flow": "maps/formula_errors/flow",
+    "formula-penetration": "maps/formula_errors/penetration",
     "formula-gamma": "maps/formula_errors/gamma",
 }
-_COLOURS = 64
+_COLOURS = 256
 
 
 def draw_agreement() -> None:
@@ -31,13 +32,15 @@ def draw_agreement() -> None:
             2 * answers.slack,
             left=-answers.slack,
             color="0.85",
-            label="Reference's uncertainty",
+            label="Reference's\nuncertainty",
         )
         independent.errorbar(
             answers.difference, answers.case, xerr=answers.error_bar, fmt="o", ms=3, label="Error bar"
         )
         independent.set(title="Against an independent solver", xlabel="Penetration: leakcfd − reference")
         independent.invert_yaxis()
+        independent.locator_params("x", nbins=5)
+        independent.legend(loc="upper right", handlelength=1)
         draw_coverage(bars, cracks.penetration_error, cracks.penetration_bar)
         bars.set_title(f"Penetration of {len(cracks)} random cracks")
 
@@ -48,7 +51,7 @@ def main() -> None:
     for name, source in PICTURES.items():
         with Image.open(OUTPUT / f"{source}.png") as image:
             few_colours = image.convert("RGB").quantize(
-                _COLOURS, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE
+                _COLOURS, Image.Quantize.MEDIANCUT, dither=Image.Dither.NONE
             )
             few_colours.save(IMAGES / f"{name}.png", optimize=True)
 

@@ -7,11 +7,10 @@ import numpy as np
 import pandas as pd
 
 from validation.harness import Check, Run
+from validation.maps.claims import claim_checks
 from validation.maps.survey import survey
 
-FLOW, PENETRATION = ("poiseuille", "baker", "shah"), ("stephan", "de_marcus", "two_faced", "graetz")
 NAMES = {
-    "poiseuille": "Poiseuille",
     "baker": "Baker",
     "shah": "Shah",
     "stephan": "Stephan",
@@ -34,6 +33,7 @@ def study(run: Run) -> Iterator[Check]:
 
 def findings(run: Run, table: pd.DataFrame) -> Iterator[Check]:
     yield Check.at_least("Share of solves that met their tolerance", table.converged.mean(), 1, "")
+    yield from claim_checks(run, table)
     if not run.quick:
         _pressure_maps(
             run, table, "flow", [("baker", "straight"), ("shah", "straight"), ("baker", "two bends")]
@@ -95,7 +95,7 @@ def _by_group(run: Run, table: pd.DataFrame) -> None:
         for formula, bends in (("baker", 0), ("shah", 0), ("baker", 1), ("baker", 2)):
             chosen = flows[flows.bends == bends]
             label = f"{NAMES[formula]}, {('straight', 'one bend', 'two bends')[bends]}"
-            flow.plot(chosen.reynolds / chosen.slenderness, 100 * chosen[formula], "o", ms=3, label=label)
+            flow.plot(chosen.inertia, 100 * chosen[formula], "o", ms=3, label=label)
         flow.set(
             title="Flow, L/d ≥ 10", xlabel="Re d/L", ylabel="Formula ÷ resolved − 1, %", xlim=(1e-4, 100)
         )
@@ -105,7 +105,7 @@ def _by_group(run: Run, table: pd.DataFrame) -> None:
             (faces, "one face inert", ("two_faced", "graetz")),
         ):
             cracks = table.query(CRACKS[kind]).groupby(keys)
-            for formula in formulas:
-                peclet = cracks.peclet.first() * cracks.slenderness.first()
-                axes.plot(peclet, cracks[formula].agg(_worst), "o", ms=3, label=NAMES[formula])
+            peclet = cracks.axial_peclet.first()
+            for formula, marker in zip(formulas, "ox", strict=True):
+                axes.plot(peclet, cracks[formula].agg(_worst), marker, ms=4, label=NAMES[formula])
             axes.set(title=f"Penetration at the worst γ, {kind}", xlabel="UL/D", ylabel="Formula − resolved")

@@ -84,7 +84,9 @@ def _row(shape: Shape, solution: Solution, gamma: float, share: float) -> dict[s
         "upper_share": share,
         **{key: getattr(solution, key) for key in answers},
         # The groups are on Baker's velocity, which a modeller knows without solving.
-        **{key: float(groups[key]) for key in ("reynolds", "slenderness", "entrance_fraction", "peclet")},
+        **{key: float(groups[key]) for key in ("reynolds", "slenderness")},
+        "inertia": float(groups["reynolds"] / groups["slenderness"]),
+        "axial_peclet": float(groups["peclet"] * groups["slenderness"]),
         "poiseuille": poiseuille / solution.mean_velocity - 1,
         **{name: found[name].flow_rate_difference for name in ("baker", "shah")},
         **{name: found[name].penetration_difference for name in ("stephan", "de_marcus", "two_faced")},

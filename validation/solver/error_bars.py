@@ -14,10 +14,12 @@ from validation.solver.cracks import random_crack
 from validation.solver.parallel import in_parallel
 
 SLOW = True
-CASES, QUICK_CASES = 100, 6
+CASES, QUICK_CASES = 150, 6
 FINER, LEAST_FINER, AFFORDABLE_CELLS = 9, 4, 16_000
 """The finer answer has up to 9 times the cells where that is affordable, and never under 4 times."""
 QUANTITIES = {"penetration": "Penetration", "flow": "Flow rate or pressure drop"}
+NEGLIGIBLE = 1e-7
+"""A bar this small mostly belongs to a penetration of 0 or 1, which is too easy to count."""
 SOURCE = "a far finer solve"
 
 
@@ -67,6 +69,11 @@ def study(run: Run) -> Iterator[Check]:
     for quantity, title in QUANTITIES.items():
         error, bar, fine_bar = results[quantity]
         yield Check.at_least(f"{title}: share of errors within the bar", np.mean(error <= bar), 0.95, SOURCE)
+        sizeable = bar > NEGLIGIBLE
+        share = np.mean(error[sizeable] <= bar[sizeable])
+        yield Check.at_least(
+            f"{title}: the same, of {sizeable.sum()} bars over {NEGLIGIBLE:g}", share, 0.95, SOURCE
+        )
         if not run.quick:  # a few cases have no median worth the name
             widest = max(5 * np.median(error), 2e-4)
             yield Check.at_most(f"{title}: median bar", np.median(bar), widest, "5 × median error, or 2e-4")
@@ -76,12 +83,14 @@ def study(run: Run) -> Iterator[Check]:
 
 def draw_coverage(axes: Any, error: Any, bar: Any) -> None:
     span = (1e-7, 2e-2)
-    axes.fill_between(span, span, span[1], color="#D55E00", alpha=0.08, lw=0, label="Error outside its bar")
+    axes.fill_between(span, span, span[1], color="#D55E00", alpha=0.08, lw=0)
     axes.plot(span, span, color="0.4", lw=0.8)
     axes.plot(np.maximum(bar, span[0]), np.maximum(error, span[0]), "o", ms=3, clip_on=False)
     axes.set(xscale="log", yscale="log", xlim=span, ylim=span)
     axes.set(xlabel="Reported error bar", ylabel="Difference from a far finer solve")
-    axes.legend(loc="upper left")
+    axes.text(
+        0.05, 0.9, "An error here would be\noutside its bar", transform=axes.transAxes, va="top", size=8
+    )
 
 
 def _case_row(trial: Trial) -> dict[str, Any]:

@@ -54,7 +54,7 @@ class Curve:
 
 
 def study(run: Run) -> Iterator[Check]:
-    divisions = (4, 6, 8) if run.quick else (4, 6, 8, 12, 16)
+    divisions = (4, 6, 8, 12) if run.quick else (4, 6, 8, 12, 16)
     shah, stephan = _entrance_curves(BOUNDARY_LAYER, divisions)
     de_marcus = _de_marcus(np.geomspace(0.01, 2, 4 if run.quick else 15))
     real = [] if run.quick else _entrance_curves(LAMINAR, divisions[:-1])
@@ -89,7 +89,7 @@ def _record(run: Run, curves: list[Curve], real: list[Curve]) -> None:
             top.set(title=curve.name, ylabel=curve.labels[1])
             scale = 100 if curve.relative else 1
             bottom.axhspan(-scale * curve.limit, scale * curve.limit, color="C2", alpha=0.1, lw=0)
-            bars, label = scale * curve.bar / curve.unit, "Re → ∞" if curve.relative else None
+            bars, label = scale * curve.bar / curve.unit, "Re = 10⁶" if curve.relative else None
             bottom.errorbar(curve.x, scale * curve.difference, bars, fmt="o-", ms=3, label=label)
             bottom.set(xlabel=curve.labels[0], ylabel="Fit − leakcfd" + ", %" * curve.relative)
         for curve, bottom in zip(real, panels[3:], strict=False):

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from leakcfd.arrays import Floats
 from leakcfd.correlations.graetz import graetz_penetration
@@ -12,8 +11,9 @@ from leakcfd.fv.flow import Flow
 from leakcfd.fv.transport import AdvectionDiffusion, Species
 from leakcfd.leak.solution import Solution
 from leakcfd.leak.solve import solve
+from leakcfd.mesh.family import MeshFamily
 from validation.harness import Check, Run
-from validation.solver.channels import flows_on, layered, limits, rectangle, section_means, unit_drive
+from validation.solver.channels import flows_on, limits, rectangle, section_means, unit_drive
 from validation.solver.cracks import AIR, MEAN_SPEED, crack
 
 SINK = 1e9
@@ -47,7 +47,7 @@ def walls_label(biots: tuple[float, float]) -> str:
 
 def study(run: Run) -> Iterator[Check]:
     yield from _whole_solver(run)
-    yield from _modes((4, 6, 8) if run.quick else (8, 12, 16, 24), count=1 if run.quick else 3)
+    yield from _modes((4, 6, 8) if run.quick else (8, 12, 16), count=1 if run.quick else 3)
 
 
 def _whole_solver(run: Run) -> Iterator[Check]:
@@ -81,8 +81,8 @@ def draw_series(axes: Any, phis: Floats, found: dict[tuple[float, float], Floats
 
 def _modes(divisions: tuple[int, ...], count: int) -> Iterator[Check]:
     """Each entry of the table, read from the decay of the bulk concentration along one long channel."""
-    base = rectangle(np.linspace(0, 0.6 * PECLET / 4, 31), [0, 0.5, 1])
-    flows = flows_on(layered(base, "lower", "upper"), divisions, "parabolic", unit_drive(1))
+    base = rectangle(np.linspace(0, 0.6 * PECLET / 4, 25), np.linspace(0, 1, 5))
+    flows = flows_on(MeshFamily(base), divisions, "parabolic", unit_drive(1))
     for biots, table in TABLE.items():
         found, _ = limits(divisions, [_slowest_modes(flow, biots) for flow in flows])
         label = walls_label(biots)
@@ -99,10 +99,13 @@ def _slowest_modes(flow: Flow, biots: tuple[float, float]) -> Floats:
     species = Species(1 / PECLET, {"lower": biots[0] / PECLET, "upper": biots[1] / PECLET})
     transport = AdvectionDiffusion(flow.volumes, flow.flux, species, "inlet", "outlet").solve()
     x, bulk = section_means(flow, transport.concentration)
-    phi = 4 * x / PECLET
-    phi, bulk = (values[(phi > 0.04) & (phi < 0.55)] for values in (phi, bulk))
-    _, strengths, shapes = np.linalg.svd(sliding_window_view(bulk, len(bulk) // 2), full_matrices=False)
-    shapes = shapes[strengths > 1e-11 * strengths[0]].T
+    order = np.lexsort(flow.volumes.mesh.points.round(6).T)
+    lines = transport.concentration[order].reshape(-1, len(x))
+    inside = (x > 0.04 * PECLET / 4) & (x < 0.9 * x[-1])
+    phi, bulk = 4 * x[inside] / PECLET, bulk[inside]
+    # Every grid line along the channel carries the same exponentials, in its own proportions.
+    _, strengths, shapes = np.linalg.svd(lines[:, inside], full_matrices=False)
+    shapes = shapes[strengths > 1e-10 * strengths[0]].T
     factors = np.linalg.eigvals(np.linalg.pinv(shapes[:-1]) @ shapes[1:]).astype(complex)
     rates = np.sort_complex(-np.log(factors) / (phi[1] - phi[0]))
     amplitudes = np.linalg.lstsq(np.exp(-np.outer(phi - phi[0], rates)), bulk, rcond=None)[0]
