@@ -1,0 +1,1 @@
+"""Particles: exact solutions, the methods against one another, and the papers' figures."""

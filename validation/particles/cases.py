@@ -1,0 +1,60 @@
+"""Cases for the particle studies, and answers that owe nothing to the solver. Sizes are in µm and mm."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.linalg import expm
+
+from leakcfd.arrays import Floats
+from leakcfd.case.schema import Case, load_case
+from leakcfd.leak.particles_stage import Stage, case_particles
+from leakcfd.leak.passage import Workspace
+from leakcfd.leak.solve import solve
+from leakcfd.properties.air import PAPER_AIR as AIR
+
+DENSITY = 1000.0
+
+
+def crack(height: float, legs: ArrayLike, sizes: ArrayLike, flow: dict[str, Any], **more: Any) -> Case:
+    """``more`` holds the tolerance, and further keys of the pollutant."""
+    solver = {"tolerance": more.pop("tolerance", 0.005)}
+    return load_case(
+        {
+            "geometry": {"kind": "crack", "height": 1e-3 * height, "legs": (1e-3 * np.ravel(legs)).tolist()},
+            "flow": flow,
+            "air": {
+                key: getattr(AIR, key) for key in ("temperature", "density", "viscosity", "mean_free_path")
+            },
+            "pollutant": {"particle_diameter": (1e-6 * np.ravel(sizes)).tolist(), **more},
+            "solver": solver,
+        }
+    )
+
+
+def developed(velocity: float) -> dict[str, Any]:
+    return {"mean_velocity": velocity, "entrance": "developed"}
+
+
+def curve(case: Case) -> dict[str, Any]:
+    found = solve(case, fields=False).details["curve"]
+    return {key: values if isinstance(values, dict) else np.array(values) for key, values in found.items()}
+
+
+def one_mesh(case: Case, divisions: int) -> tuple[Stage, list[Any]]:
+    """For trying a method of one's own choice."""
+    stage = Stage(Workspace().passage(case), divisions, lambda particle, flow: {})
+    return stage, case_particles(case, case.pollutant.interception)
+
+
+def marched(velocity: float, height: float, length: float, diffusivity: float, settling: float) -> float:
+    """Penetration of a developed slit, in SI: a matrix exponential along it, on 300 cells across."""
+    faces = height * (1 - np.cos(np.linspace(0, np.pi, 301))) / 2
+    flows = velocity * height * np.diff(3 * (faces / height) ** 2 - 2 * (faces / height) ** 3)
+    gaps = np.diff(np.concatenate([[0], (faces[1:] + faces[:-1]) / 2, [height]]))
+    peclet = np.maximum(settling * gaps / diffusivity, 1e-12)
+    up = diffusivity / gaps * peclet / np.expm1(peclet)
+    down = up + settling
+    exchange = np.diag(up[1:-1], -1) + np.diag(down[1:-1], 1) - np.diag(up[1:] + down[:-1])
+    leaving: Floats = expm(length * exchange / flows[:, None]).sum(axis=1)
+    return float(flows @ leaving / flows.sum())

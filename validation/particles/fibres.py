@@ -1,0 +1,71 @@
+"""Particles at fibres: the single-fibre efficiency against theory in Kuwabara's cell."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from leakcfd.case.schema import Case, load_case
+from leakcfd.correlations.fibres import interception_efficiency, kuwabara_factor
+from leakcfd.leak.particles_cell import OpenCell
+from leakcfd.leak.particles_stage import case_particles, without_inertia
+from leakcfd.leak.periodic import blanket_flow
+from validation.harness import Check, Run
+from validation.particles.cases import curve
+
+SOLIDITY, FIBRE = 0.01, 1e-5
+
+
+def blanket(sizes: Any, velocity: float, **pollutant: Any) -> Case:
+    return load_case(
+        {
+            "geometry": {"kind": "fibres", "fibre_diameter": FIBRE, "solidity": SOLIDITY, "thickness": 0.089},
+            "flow": {"mean_velocity": velocity},
+            "pollutant": {"particle_diameter": (1e-6 * np.ravel(sizes)).tolist(), **pollutant},
+            "solver": {"tolerance": 0.02},
+        }
+    )
+
+
+def study(run: Run) -> Iterator[Check]:
+    source = "Kuwabara's cell"
+    found = curve(blanket(0.03, 0.1, gravity="none"))
+    thin_layer = 2.9 * kuwabara_factor(SOLIDITY) ** (-1 / 3) * found["peclet"][0] ** (-2 / 3)
+    yield Check.relative(
+        "Diffusion, Pe 160", found["single_fibre_efficiency"][0], float(thin_layer), 0.1, source
+    )
+
+    case = blanket(5, 1.0, gravity="none", particle_density=0.01)
+    expected = float(interception_efficiency(0.5, SOLIDITY))
+    slow = blanket(5, 0.1, gravity="none", particle_density=0.01)
+    yield Check.relative(
+        "Interception, R 0.5", curve(slow)["single_fibre_efficiency"][0], expected, 0.1, source
+    )
+
+    cell, (particle,) = OpenCell(blanket_flow(case), 12), case_particles(case, intercepted=True)
+    tracked = cell.tracked([without_inertia(particle)], np.array([1e-6]))[0][0]
+    yield Check.relative("Interception by finite volumes", cell.solved(particle), tracked, 0.02, "tracking")
+
+    case = blanket(0.003, 0.027, gravity="none")
+    cell, (particle,) = OpenCell(blanket_flow(case), 6), case_particles(case, intercepted=True)
+    opened = cell.rate(particle, cell.solved(particle))
+    yield Check.relative(
+        "Loss rate where the methods change over", opened, cell.mode(particle), 0.05, "periodic mode"
+    )
+
+    if not run.quick:
+        found = curve(blanket(np.geomspace(0.002, 20, 17), 0.024))
+        sizes = 1e6 * found["diameter"]
+        axes = {
+            "xlabel": "Diameter, µm",
+            "ylabel": "Single-fibre efficiency",
+            "xscale": "log",
+            "yscale": "log",
+        }
+        with run.figure("efficiency", "10 µm fibres, solidity 0.01, 2.4 cm/s", **axes) as (panel,):
+            panel.plot(sizes, found["formula_efficiency"], label="Liu & Nazaroff")
+            panel.plot(sizes, found["single_fibre_efficiency"], "o", label="leakcfd")
+        run.table(
+            "efficiency",
+            {key: found[key] for key in ("diameter", "single_fibre_efficiency", "formula_efficiency")},
+        )
