@@ -18,7 +18,7 @@ from validation.solver.parallel import in_parallel
 HEIGHTS = (5e-5, 1e-4, 2.5e-4, 5e-4, 1e-3, 2e-3, 4e-3, 1e-2)
 LENGTHS = {0: (0.01, 0.03, 0.1, 0.3), 1: (0.03,), 2: (0.01, 0.03, 0.3)}
 """By the number of bends."""
-PRESSURES = (0.1, 1.0, 4.0, 10.0, 50.0)
+PRESSURES: tuple[float, ...] = (0.1, 1.0, 4.0, 10.0, 50.0)
 GAMMAS = (*(10 ** np.arange(-11, -1.9, 0.5)), 1.0)
 UPPER_SHARES = (1.0, 0.25, 0.0)
 """The upper wall's γ ÷ the lower's: alike, wood over concrete, and inert."""

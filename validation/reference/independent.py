@@ -4,6 +4,7 @@ import json
 import tomllib
 from collections.abc import Iterator
 from functools import reduce
+from operator import getitem
 from pathlib import Path
 from typing import Any
 
@@ -50,7 +51,7 @@ def study(run: Run) -> Iterator[Check]:
         expected = references[name]
         slack, tolerance = expected.pop("slack"), result["case"]["solver"]["tolerance"]
         for key, reference in expected.items():
-            value = reduce(dict.get, key.split("."), result)
+            value: Any = reduce(getitem, key.split("."), result)
             unit = reference if key in RELATIVE_KEYS else 1
             bar = result.get(f"{key}_error", tolerance * unit) / unit
             # Held to its own error bar, which is stricter than the tolerance.

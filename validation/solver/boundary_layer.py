@@ -69,4 +69,4 @@ def _operators() -> tuple[Floats, Floats]:
     points = chebyshev.chebpts2(_DEGREE + 1)
     series = np.linalg.inv(chebyshev.chebvander(points, _DEGREE))
     slope = chebyshev.chebval(points, chebyshev.chebder(series)).T
-    return 4 * slope, chebyshev.chebval(points, chebyshev.chebint(series, lbnd=-1)).T / 4
+    return 4 * slope.astype(float), chebyshev.chebval(points, chebyshev.chebint(series, lbnd=-1)).T / 4

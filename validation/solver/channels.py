@@ -38,7 +38,8 @@ def flows_on(
     tolerance: float = TOLERANCE,
 ) -> list[Flow]:
     """Each starts from the one before."""
-    grids, flows = Grids(family), {}
+    grids = Grids(family)
+    flows: dict[int, Flow] = {}
     for n in divisions:
         volumes = grids[n].volumes
         conditions = through_flow(volumes, "inlet", "outlet", inflow, symmetry)

@@ -65,7 +65,7 @@ def random_crack(seed: int) -> Case:
     return crack(
         height,
         legs,
-        gammas[[0, rng.integers(2)]],
+        (gammas[0], gammas[rng.integers(2)]),
         entrance=str(rng.choice(ENTRANCES, p=[0.5, 0.25, 0.25])),
         reverse=bool(rng.random() < 0.2),
         **{drive: float(drives[drive])},

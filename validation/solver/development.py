@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,7 +15,7 @@ from validation.harness import Check, Run
 from validation.solver.channels import along_line, flows_on, layered, limits, rectangle, unit_drive
 
 REYNOLDS = (0.1, 1, 3, 10, 20, 30, 50, 100, 300, 1000)
-TAYLOR_HOOD = {10: 0.7995, 20: 1.1250}
+TAYLOR_HOOD: dict[float, float] = {10: 0.7995, 20: 1.1250}
 """Where the fit is missed, an independent answer: scikit-fem, Q2-Q1, 36 × 12 graded cells in half the gap."""
 
 
@@ -42,7 +43,7 @@ def study(run: Run) -> Iterator[Check]:
     solved, bar = limits(divisions, np.transpose([lengths(value, divisions) for value in reynolds]))
     fit = durst_length(reynolds)
     run.table("lengths", {"reynolds": reynolds, "solved": solved, "error_bar": bar, "fit": fit})
-    labels = {"xlabel": "Reynolds number on the gap", "ylabel": "Development length ÷ gap"}
+    labels: dict[str, Any] = {"xlabel": "Reynolds number on the gap", "ylabel": "Development length ÷ gap"}
     with run.figure("lengths", xscale="log", yscale="log", **labels) as (axes,):
         smooth = np.geomspace(0.1, 1000, 100)
         axes.plot(smooth, durst_length(smooth), color="C1", label="Durst's fit")

@@ -131,5 +131,5 @@ def _mean_sherwood(flow: Flow, peclet: float) -> Floats:
 
 def _de_marcus(phi: Floats) -> Curve:
     solved = [developed_slit(value, (SINK, SINK), 1e-3) for value in phi]
-    found = np.transpose([(solution.penetration, solution.penetration_error) for solution in solved])
-    return Curve("De Marcus", ("φ", "Penetration"), phi, *found, de_marcus_penetration(phi), 0.01, False)
+    found, bar = np.transpose([(solution.penetration, solution.penetration_error) for solution in solved])
+    return Curve("De Marcus", ("φ", "Penetration"), phi, found, bar, de_marcus_penetration(phi), 0.01, False)

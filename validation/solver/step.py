@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from scipy.interpolate import CubicSpline
@@ -45,7 +46,11 @@ def study(run: Run) -> Iterator[Check]:
     levels = np.array([reversals(flow) for flow in flows])
     cells = [flow.volumes.mesh.cell_count for flow in flows]
     run.table("levels", {"cells": cells, **dict(zip(EXPECTED, levels.T, strict=True))})
-    labels = {"xlabel": "Distance from the step, heights", "ylabel": "Wall shear ÷ ρU²", "xlim": (0, 16)}
+    labels: dict[str, Any] = {
+        "xlabel": "Distance from the step, heights",
+        "ylabel": "Wall shear ÷ ρU²",
+        "xlim": (0, 16),
+    }
     with run.figure("shear", "Backward-facing step, Re = 800", **labels) as (axes,):
         for wall in ("lower", "upper"):
             axes.plot(*wall_shear(flows[-1], wall), label=f"{wall.capitalize()} wall")
