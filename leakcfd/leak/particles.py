@@ -39,7 +39,7 @@ def solve_particles(case: Case, workspace: Workspace, progress: Progress | None,
     if case.geometry.kind == "fibres":
         return solve_blanket_particles(case, progress, fields)
     domain, tolerance, limit = workspace.domain(case), case.solver.tolerance, case.solver.max_cells
-    _refuse_impossible(case, domain)
+    refuse_impossible(case, domain)
     passage, base_cells = (
         with_wall_layers(case, porous_passage(case, workspace)),
         domain.family.base.cell_count,
@@ -91,7 +91,7 @@ def _narrowest(domain: Domain) -> float:
     return 2 * gap if domain.symmetry else gap
 
 
-def _refuse_impossible(case: Case, domain: Domain) -> None:
+def refuse_impossible(case: Case, domain: Domain) -> None:
     gap = _narrowest(domain)
     if too_large := [diameter for diameter in case.pollutant.diameters if diameter > gap * (1 + 1e-9)]:
         raise InputError(
