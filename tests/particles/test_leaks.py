@@ -33,10 +33,10 @@ def test_a_curve_is_within_its_bars_of_the_exact_answers():
 
 
 def test_coarse_meshes_that_pass_nothing_are_not_believed():
-    velocity = falling(40) * 10 / 0.996
+    velocity = falling(40) * 10 / 0.999
     drop = 12 * AIR.viscosity * 0.01 * velocity / 1e-6
     found = solved(40, flow={"pressure_drop": drop, "entrance": "developed"})
-    assert abs(found.penetration - 0.004) <= found.penetration_error <= 0.005
+    assert abs(found.penetration - 0.001) <= found.penetration_error <= 0.005
 
 
 def test_a_sharp_front_with_weak_diffusion_is_left_to_brownian_tracking():
