@@ -71,16 +71,17 @@ class NavierStokes:
         self.pressure_gradient = [diags_array(1 / volumes.sizes) @ pressure_force(area) for area in normal]
         self.edge_mean = fixed_width(np.full((volumes.face_count, 2), 0.5), volumes.ends, volumes.count)
         friction = csr_array(diags_array(volumes.sizes * self.node_drag) - viscosity * volumes.laplacian)
-        self.stress = csr_array((3 * volumes.count, 3 * volumes.count))
+        stress = csr_array((3 * volumes.count, 3 * volumes.count))
         for axis in (0, 1):
-            self.stress += _placed(friction, axis, axis)
-            self.stress += _placed(pressure_force(~conditions.open * normal[axis]), axis, 2)
+            stress += _placed(friction, axis, axis)
+            stress += _placed(pressure_force(~conditions.open * normal[axis]), axis, 2)
 
         # Prescribed components replace their balances, weighted to be of like size.
         hold = _block_diagonal(friction.diagonal()[:, None, None] * conditions.held)
         self.free = _block_diagonal(np.eye(3) - conditions.held)
         self.free.eliminate_zeros()
-        self.stokes = csr_array(self.free @ self.stress + hold)
+        self.stokes = csr_array(self.free @ stress + hold).copy()  # a sum keeps spare room
+        self.held_stress = csr_array(_block_diagonal(conditions.held) @ stress)
         self.drive = hold @ conditions.held_values.ravel() + self.free @ conditions.load.ravel()
 
     def at(self, state: Floats, inertia: float = 1.0) -> "Linearisation":
@@ -135,8 +136,12 @@ class Linearisation:
     def friction(self) -> Floats:
         """The viscous force on the wall at each node: what its volume's momentum balance lacks."""
         equations = self.equations
-        spent = equations.net_outflow(self.momentum, self.flux) + equations.stress @ self.state[:-1]
-        return (self.state[-1] * equations.conditions.load - spent.reshape(-1, 3))[:, :2]
+        lacking = self.state[-1] * equations.conditions.load.ravel() - equations.net_outflow(
+            self.momentum, self.flux
+        )
+        return (lacking - equations.free @ lacking - equations.held_stress @ self.state[:-1]).reshape(-1, 3)[
+            :, :2
+        ]
 
     def derivative(self, step: Floats) -> Floats:
         """The Jacobian times a step."""

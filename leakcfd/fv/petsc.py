@@ -1,7 +1,10 @@
 """Linear solves by PETSc, on one process or across the ranks of an MPI job."""
 
+import ctypes
+import sys
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cache, partial
 from typing import Any
 from weakref import WeakKeyDictionary
 
@@ -12,14 +15,16 @@ from leakcfd import mpi
 from leakcfd.arrays import Bools, Floats, Ints
 from leakcfd.errors import ConvergenceError, InputError
 from leakcfd.fv.linear import Inverse
+from leakcfd.fv.ordering import nested_dissection
 from leakcfd.fv.share import Share, places_in_line, surroundings
 from leakcfd.fv.volumes import Volumes
 
 _KRYLOV_TOLERANCE = 1e-11
 _BLOCK_ROWS = 60_000
+_M_MMAP_MAX, _GLIBC_MMAP_MAX = -4, 65536  # the setting's number in malloc.h, and its default
 
 
-def _load_petsc() -> Any:
+def load_petsc() -> Any:
     try:
         from petsc4py import PETSc
     except ImportError as error:
@@ -28,6 +33,9 @@ def _load_petsc() -> Any:
             "apt-get install python3-petsc4py-real python3-mpi4py. Elsewhere: pip install petsc petsc4py "
             'mpi4py, which compiles PETSc. See docs/petsc.md, or use backend = "scipy".'
         ) from None
+    if sys.platform == "linux" and hasattr(libc := ctypes.CDLL(None), "mallopt"):
+        # PETSc stops the whole process from returning freed arrays to the system, which swells the peak.
+        libc.mallopt(_M_MMAP_MAX, _GLIBC_MMAP_MAX)
     return PETSc
 
 
@@ -57,30 +65,33 @@ class PetscSolver:
     """A `LinearSolver`. PETSC_OPTIONS overrides any of its choices."""
 
     krylov: bool = False
-    petsc: Any = field(default_factory=_load_petsc)
+    petsc: Any = field(default_factory=load_petsc)
     ranks: Any = field(default_factory=mpi.world)
     _shares: WeakKeyDictionary[Volumes, Share] = field(default_factory=WeakKeyDictionary)
 
     def __call__(self, matrix: csr_array) -> Inverse:
         """For a matrix that every rank holds whole."""
         rows = np.arange(matrix.shape[0])
-        return self._prepare(matrix, _Layout(rows, *self._run(len(rows)), rows))
+        # METIS's order fills in a quarter less than MUMPS's own, but PETSc passes it on from one rank only.
+        order = nested_dissection(matrix) if self.ranks is None and not self.krylov else None
+        place = rows if order is None else np.argsort(order)
+        return self._prepare(matrix, _Layout(place, *self._run(len(rows)), rows), ordered=order is not None)
 
     def share(self, volumes: Volumes) -> Share:
-        if volumes in self._shares:
-            return self._shares[volumes]
-        place, (first, last) = places_in_line(volumes), self._run(volumes.count)
-        if self.ranks is None:
-            whole = _Layout(place, first, last, np.arange(volumes.count))
-            return Share(volumes, lambda matrix: self._prepare(matrix, whole))
-        owned = (place >= first) & (place < last)
-        part, nodes, faces, cells = surroundings(volumes, owned)
-        layout = _Layout(place, first, last, nodes)
-        joins = self._joiner(nodes, owned), self._joiner(faces, owned[volumes.tail])
-        self._shares[volumes] = Share(
-            part, lambda matrix: self._prepare(matrix, layout), nodes, faces, cells, *joins
-        )
+        if self.ranks is None and not self.krylov:
+            return Share(volumes, self)
+        if volumes not in self._shares:
+            place, (first, last) = places_in_line(volumes), self._run(volumes.count)
+            owned = (place >= first) & (place < last)
+            part, nodes, faces, cells = surroundings(volumes, owned)
+            solver = partial(self._prepare, layout=_Layout(place, first, last, nodes))
+            joins = self._joiner(nodes, owned), self._joiner(faces, owned[volumes.tail])
+            self._shares[volumes] = Share(part, solver, nodes, faces, cells, *joins)
         return self._shares[volumes]
+
+    @property
+    def _communicator(self) -> Any:
+        return self.petsc.COMM_SELF if self.ranks is None else self.petsc.COMM_WORLD
 
     def _run(self, count: int) -> tuple[int, int]:
         rank, size = (0, 1) if self.ranks is None else (self.ranks.rank, self.ranks.size)
@@ -101,9 +112,8 @@ class PetscSolver:
 
         return join
 
-    def _prepare(self, matrix: csr_array, layout: _Layout) -> Inverse:
-        if self.ranks is not None:
-            self.petsc.garbage_cleanup()  # parallel objects are freed only when all ranks ask together
+    def _prepare(self, matrix: csr_array, layout: _Layout, ordered: bool = False) -> Inverse:
+        self.petsc.garbage_cleanup(self._communicator)  # petsc4py frees old factors only when asked
         width = matrix.shape[0] // len(layout.nodes)
         rows, unknowns = layout.owned_rows(width), layout.places(np.arange(len(layout.place)), width)
         operator = self._assembled(matrix[rows], layout.places(layout.nodes, width), len(unknowns))
@@ -111,11 +121,12 @@ class PetscSolver:
         scale = operator.getDiagonal()
         scale.setArray(np.abs(scale.getArray()) ** -0.5)
         operator.diagonalScale(scale, scale)
-        ksp = self._configured(operator)
+        # Factorising at the first solve lets the caller's copy of the matrix be freed before the peak.
+        ksp = cache(lambda: self._configured(operator, ordered))
 
         def inverse(right: Floats) -> Floats:
             solution = np.zeros(len(unknowns))
-            solved = self._solve(ksp, scale.getArray() * right[rows])
+            solved = self._solve(ksp(), scale.getArray() * right[rows])
             solution[width * layout.first : width * layout.last] = scale.getArray() * solved
             return self._summed(solution)[unknowns]
 
@@ -128,14 +139,16 @@ class PetscSolver:
         return self.petsc.Mat().createAIJ(
             size=(rows.shape, rows.shape),
             csr=(rows.indptr.astype(index), rows.indices.astype(index), rows.data),
-            comm=self.petsc.COMM_SELF if self.ranks is None else self.petsc.COMM_WORLD,
+            comm=self._communicator,
         )
 
-    def _configured(self, operator: Any) -> Any:
+    def _configured(self, operator: Any, ordered: bool) -> Any:
         ksp = self.petsc.KSP().create(operator.getComm())
         ksp.setOperators(operator)
         ksp.setTolerances(rtol=_KRYLOV_TOLERANCE, atol=0.0, max_it=2000)
         defaults: dict[str, object] = {"ksp_type": "preonly", "pc_type": "lu"}
+        if ordered:
+            defaults["pc_factor_mat_ordering_type"] = "natural"
         if self.krylov:
             # Exact solves on overlapping slices of the leak: memory grows only in step with the cells.
             blocks = 1 + operator.getLocalSize()[0] // _BLOCK_ROWS

@@ -4,10 +4,10 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from contextvars import ContextVar
 from functools import wraps
-from importlib import import_module
 from typing import Any, ParamSpec, TypeVar
 
 from leakcfd import mpi
+from leakcfd.errors import InputError
 
 Arguments = ParamSpec("Arguments")
 Returned = TypeVar("Returned")
@@ -26,8 +26,10 @@ def led_by_first_rank(function: Callable[Arguments, Returned]) -> Callable[Argum
         ranks = mpi.world()
         if ranks is None:
             return function(*args, **keywords)
-        with suppress(ImportError):
-            import_module("petsc4py.PETSc")  # it must start on all ranks at once, if any is to use it
+        from leakcfd.fv.petsc import load_petsc
+
+        with suppress(InputError):
+            load_petsc()  # it must start on all ranks at once, if any is to use it
         ranks, outcome = ranks.Dup(), None
         with mpi.alone():
             if ranks.rank:
