@@ -10,17 +10,30 @@ from numpy.typing import ArrayLike
 
 from leakcfd.arrays import Floats
 from leakcfd.correlations.numerics import decay, floats, in_series, quotient
-from leakcfd.correlations.ranges import ADVECTIVE, DEVELOPED, EQUAL_FACES, LAMINAR, STRAIGHT, Limit, Range
+from leakcfd.correlations.ranges import (
+    ADVECTIVE,
+    DEVELOPED,
+    EQUAL_FACES,
+    LAMINAR,
+    SLENDER,
+    STRAIGHT,
+    Limit,
+    Range,
+)
 from leakcfd.properties.air import Air
 
 _SCHMIDT = Limit("schmidt", "the Schmidt number", "the fit does not reach it", low=0.1, high=1000)
 _THREE_TERMS = Limit("phi", "φ = 4DL/(d²U)", "three terms of the series are too few", low=0.01)
 _PERFECT_SINK = Limit("biot", "the Biot number", "the walls are not perfect sinks", low=100)
+_LONE_SINK = Limit(
+    "lone_biot", "the stronger face's Biot number", "a lone sink takes less than one of a pair", high=1
+)
+_SERIES = (LAMINAR, SLENDER, DEVELOPED, ADVECTIVE, _THREE_TERMS)
 
 STEPHAN_RANGE = Range((LAMINAR, STRAIGHT, ADVECTIVE, EQUAL_FACES, _SCHMIDT))
-WALKER_RANGE = Range((LAMINAR, DEVELOPED, ADVECTIVE, _THREE_TERMS))
-LIU_RANGE = Range((*WALKER_RANGE.limits, EQUAL_FACES))
-DE_MARCUS_RANGE = Range((*WALKER_RANGE.limits, _PERFECT_SINK))
+WALKER_RANGE = Range((*_SERIES, _LONE_SINK))
+LIU_RANGE = Range((*_SERIES, EQUAL_FACES))
+DE_MARCUS_RANGE = Range((*_SERIES, _PERFECT_SINK))
 
 
 def stephan_sherwood(l_star: ArrayLike, schmidt: ArrayLike) -> Floats:

@@ -61,7 +61,7 @@ LAMINAR = Limit("reynolds", "the Reynolds number on the gap", "the flow may not 
 SLENDER = Limit("slenderness", "length ÷ height", "the ends dominate so short a crack", low=10)
 STRAIGHT = Limit("bends", "the number of bends", "the formula is for a straight crack", high=0)
 DEVELOPED = Limit("entrance_fraction", "entrance length ÷ length", "the flow is still developing", high=0.2)
-ADVECTIVE = Limit("peclet", "the Péclet number on the gap", "diffusion along the crack matters", low=10)
+ADVECTIVE = Limit("axial_peclet", "the Péclet number UL/D", "diffusion along the crack matters", low=30)
 EQUAL_FACES = Limit("face_contrast", "the contrast between the faces", "they are taken as alike", high=0.01)
 
 
@@ -78,6 +78,7 @@ def crack_groups(
     """The groups that the crack correlations' ranges name; those of transport need ``diffusivity``.
 
     ``uptake_velocities`` are the two faces' γ⟨v⟩/4. ``face_contrast`` is 1 − the smaller ÷ the larger.
+    ``lone_biot`` is the stronger face's Biot number where it is over four times the other's, and else 0.
     """
     velocity, height, length, bends = floats(velocity, height, length, bends)
     reynolds = velocity * height / air.kinematic_viscosity
@@ -94,9 +95,10 @@ def crack_groups(
     with np.errstate(invalid="ignore"):
         contrast = np.where(weaker == stronger, 0.0, 1 - weaker / stronger)
     return groups | {
-        "peclet": velocity * height / diffusivity,
+        "axial_peclet": velocity * length / diffusivity,
         "schmidt": air.kinematic_viscosity / diffusivity,
         "phi": quotient(4 * diffusivity * length, height**2 * velocity),
         "biot": weaker * height / diffusivity,
         "face_contrast": contrast,
+        "lone_biot": np.where(contrast > 0.75, stronger, 0.0) * height / diffusivity,
     }

@@ -60,7 +60,7 @@ def test_two_faces_are_the_papers_single_fraction():
 )
 def test_ranges_know_the_walls(faces, liu, de_marcus):
     groups = crack_groups(1, 1e-3, 0.03, AIR, diffusivity=D, uptake_velocities=faces)
-    assert gas.WALKER_RANGE.contains(groups)
+    assert gas.WALKER_RANGE.contains(groups) == (faces != (1e-3, INF))  # a lone strong sink
     assert (gas.LIU_RANGE.contains(groups), gas.DE_MARCUS_RANGE.contains(groups)) == (liu, de_marcus)
 
 

@@ -86,7 +86,7 @@ def _row(shape: Shape, solution: Solution, gamma: float, share: float) -> dict[s
         # The groups are on Baker's velocity, which a modeller knows without solving.
         **{key: float(groups[key]) for key in ("reynolds", "slenderness")},
         "inertia": float(groups["reynolds"] / groups["slenderness"]),
-        "axial_peclet": float(groups["peclet"] * groups["slenderness"]),
+        "axial_peclet": float(groups["axial_peclet"]),
         "poiseuille": poiseuille / solution.mean_velocity - 1,
         **{name: found[name].flow_rate_difference for name in ("baker", "shah")},
         **{name: found[name].penetration_difference for name in ("stephan", "de_marcus", "two_faced")},
