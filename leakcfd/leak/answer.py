@@ -31,7 +31,7 @@ def answer(case: Case, passage: Passage, study: Convergence, balance_error: floa
     domain, drive, estimates = passage.domain, passage.drive, study.estimates
     flow = Estimate(drive.flow_rate, 0.0) if drive.flow_rate else estimates["flow_rate"]
     drop = Estimate(drive.pressure_drop, 0.0) if drive.pressure_drop else estimates["pressure_drop"]
-    reynolds = flow.value / passage.air.kinematic_viscosity
+    reynolds = passage.reynolds(flow.value)
     refuse_turbulence(reynolds)
     taken = {key.removeprefix(UPTAKE): e.value for key, e in estimates.items() if key.startswith(UPTAKE)}
     penetration, uptake = fractions(estimates["penetration"].value, taken)

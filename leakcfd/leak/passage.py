@@ -106,6 +106,13 @@ class Passage:
             self.flows[divisions] = self._flow_solver(divisions).solve(self.drive, start, self._tolerance)
         return self.flows[divisions]
 
+    def reynolds(self, flow_rate: float) -> float:
+        """On the gap. An inlet that ends on a line of symmetry is half of a gap, with half of its flow."""
+        domain = self.domain
+        boundaries = domain.family.base.boundaries
+        halved = domain.symmetry and np.isin(boundaries[domain.inlet], boundaries[domain.symmetry]).any()
+        return (2 if halved else 1) * flow_rate / self.air.kinematic_viscosity
+
     def flow_values(self, divisions: int) -> dict[str, float]:
         """Whichever of flow rate and pressure drop was not given."""
         flow = self.flow(divisions)

@@ -24,7 +24,7 @@ def expected_reynolds(passage: Passage) -> float:
     """From the given flow or from Baker's formula, before any solve; 0 if neither can tell."""
     slit, drive, air = passage.domain.slit, passage.drive, passage.air
     if drive.flow_rate is not None:
-        return drive.flow_rate / air.kinematic_viscosity
+        return passage.reynolds(drive.flow_rate)
     if slit is None or drive.pressure_drop is None or passage.resistance:
         return 0.0
     height = min(slit.height, passage.domain.measures.get("minimum_aperture", slit.height))

@@ -1,11 +1,15 @@
 """Whole solves of cracks."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
+from leakcfd.case.schema import load_case
 from leakcfd.errors import ConvergenceError, InputError
 from leakcfd.fv import newton
 from leakcfd.fv.transport import Species
+from leakcfd.leak.passage import Passage
 from leakcfd.leak.solve import Workspace, solve
 from validation.solver.cracks import AIR, DIFFUSIVITY, ENTRANCES, MEAN_SPEED, crack, random_crack
 
@@ -139,3 +143,14 @@ def test_turbulence_is_refused_before_any_solve(flow):
 def test_turbulence_that_bakers_formula_does_not_foresee_is_refused_too():
     with pytest.raises(InputError, match="Reynolds number"):
         solve(crack(5e-3, [0.03], pressure_drop=4, entrance="developed"))
+
+
+def test_half_a_gap_has_the_reynolds_number_of_the_whole():
+    case = load_case(
+        {"geometry": {"kind": "crack", "height": 1e-3, "length": 0.01}, "flow": {"flow_rate": 1e-4}}
+    )
+    whole = case.geometry.domain()
+    half = replace(whole, symmetry="upper", walls=("lower",))
+    viscosity = case.resolved_air().kinematic_viscosity
+    assert Passage(case, whole).reynolds(1e-4) == pytest.approx(1e-4 / viscosity)
+    assert Passage(case, half).reynolds(1e-4) == pytest.approx(2e-4 / viscosity)
