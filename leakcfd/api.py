@@ -1,8 +1,7 @@
-"""The Python interface: ``run`` a case, or ``load`` a stored result."""
+"""The Python interface: ``run`` a case or a building, or ``load`` a stored result."""
 
 from __future__ import annotations
 
-import copy
 import os
 import warnings as python_warnings
 from collections.abc import Callable, Mapping
@@ -13,7 +12,8 @@ from leakcfd.case.document import Source, naming, suggest
 from leakcfd.case.schema import load_case
 from leakcfd.errors import InputError
 from leakcfd.leak.solution import Fields, Solution
-from leakcfd.report.folder import read_folder, write_folder
+from leakcfd.report.document import Document
+from leakcfd.report.folder import find_document, read_document, read_folder, reading, write_folder
 from leakcfd.report.record import to_record
 from leakcfd.report.summary import summary
 from leakcfd.report.tables import verdict
@@ -22,29 +22,7 @@ if TYPE_CHECKING:
     import pyvista
     from matplotlib.figure import Figure
 
-
-class Document:
-    """A result whose JSON keys are its attributes, in SI."""
-
-    def __init__(self, record: dict[str, Any]) -> None:
-        self._record = record
-
-    def __getattr__(self, key: str) -> Any:
-        if key.startswith("_"):
-            raise AttributeError(key)
-        if key not in self._record:
-            raise AttributeError(f"This result has no '{key}'. {suggest(key, self._record, 'It has')}")
-        return copy.deepcopy(self._record[key])
-
-    def __dir__(self) -> list[str]:
-        return [*super().__dir__(), *self._record]
-
-    def __repr__(self) -> str:
-        return repr({key: self._record[key] for key in ("point", "penetration", "flow_rate", "converged")})
-
-    def to_dict(self) -> dict[str, Any]:
-        """What the command prints with ``--json``."""
-        return copy.deepcopy(self._record)
+    from leakcfd.report.building_result import BuildingResult
 
 
 class Result(Document):
@@ -142,6 +120,51 @@ def solve_source(
     return Result(solution, to_record(solution))
 
 
-def load(folder: str | os.PathLike[str]) -> Result:
-    """Reopen the result that ``leakcfd run`` or ``Result.save`` stored, with its fields."""
-    return Result(*read_folder(Path(folder)))
+def run_building(
+    source: Source, overrides: Mapping[str, Any] | None = None, progress: Callable[[str], None] | None = None
+) -> BuildingResult:
+    """Run a building file, or a dictionary of the same form, after setting any dotted keys."""
+    from leakcfd.building import run as building
+    from leakcfd.report.building_result import BuildingResult
+
+    return BuildingResult.of(building.run_building(source, overrides, progress))
+
+
+def load(folder: str | os.PathLike[str]) -> Any:
+    """Reopen what any command or ``save`` stored, as the kind of result that it was.
+
+    ``folder`` may also be a file in a results folder, or the output of ``--json``.
+    """
+    file = find_document(Path(folder))
+    with reading(file):
+        kind, document = read_document(file)
+        if kind == "leak":
+            return Result(read_folder(file, document), document)
+        result = _reopened(kind, file, document)
+        repr(result)  # a damaged document should fail here, not at its first use
+        return result
+
+
+def load_leak_result(folder: str | os.PathLike[str]) -> Result:
+    if not isinstance(result := load(folder), Result):
+        raise InputError(
+            f"{folder}: not the result of a single leak. Name a folder that `leakcfd run` wrote."
+        )
+    return result
+
+
+def _reopened(kind: str, file: Path, document: Any) -> Any:
+    from leakcfd.report.building_result import BuildingResult
+    from leakcfd.report.building_store import read_results
+    from leakcfd.report.study_results import EnsembleResult, FitResult, SweepResult
+    from leakcfd.study.leak_model import load_leak_model
+    from leakcfd.study.sweep import Sweep
+
+    readers: dict[str, Callable[[], Any]] = {
+        "building": lambda: BuildingResult.of(read_results(file)),
+        "ensemble": lambda: EnsembleResult(document),
+        "fit": lambda: FitResult(document),
+        "leak model": lambda: load_leak_model(file),
+        "sweep": lambda: SweepResult(Sweep.of_records(document)),
+    }
+    return readers[kind]()

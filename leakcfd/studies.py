@@ -6,97 +6,30 @@ of processes, by default one for each core; a script needs no ``__main__`` guard
 
 from __future__ import annotations
 
-import os
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from types import ModuleType
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from leakcfd.api import Document
 from leakcfd.case.document import Source, naming
 from leakcfd.case.units import to_si
 from leakcfd.errors import InputError
 from leakcfd.files import check_results_folder
 from leakcfd.report import ensemble as ensemble_report
-from leakcfd.report import fit as fit_report
 from leakcfd.report import sweep as sweep_report
-from leakcfd.report.page import styled
-from leakcfd.report.study import write_files
-from leakcfd.report.sweep_charts import sweep_charts
+from leakcfd.report.study_results import EnsembleResult, FitResult, Place, SweepResult
 from leakcfd.study import calibrate as calibration
 from leakcfd.study.ensemble import plan_ensemble, summarise
 from leakcfd.study.fit import Fit
 from leakcfd.study.leak_model import LeakModel
-from leakcfd.study.points import Record, Template
+from leakcfd.study.points import Template
 from leakcfd.study.ranks import led_by_first_rank
 from leakcfd.study.sweep import Sweep
 from leakcfd.study.verdict import fit_document
 
-if TYPE_CHECKING:
-    import pandas
-    from matplotlib.figure import Figure
-
 Overrides = Mapping[str, Any] | None
 Progress = Callable[[str], None] | None
-Place = str | os.PathLike[str]
-
-
-class _Reported(Document):
-    _report: ModuleType
-
-    def __repr__(self) -> str:
-        return self._report.summary(self._record)
-
-    def plot(self) -> Figure:
-        return self._report.chart(self._record)
-
-    def save(self, folder: Place) -> Path:
-        """Write the command's results folder, and return its path."""
-        write_files(Path(folder), self._report.files(self._record), self._report.FILES)
-        return Path(folder)
-
-
-class FitResult(_Reported):
-    _report = fit_report
-
-
-class EnsembleResult(_Reported):
-    _report = ensemble_report
-
-    def to_dataframe(self) -> pandas.DataFrame:
-        """One row for each realisation."""
-        return _frame(self._record["realisations"])
-
-
-class SweepResult(Sequence[Document]):
-    """The points of the grid in order, each with ``point`` and the attributes of a single result."""
-
-    def __init__(self, study: Sweep) -> None:
-        self._study, self._points = study, [Document(record) for record in study.records]
-        self.converged, self.warnings = study.converged, study.warnings()
-
-    def __len__(self) -> int:
-        return len(self._points)
-
-    def __getitem__(self, index: Any) -> Any:
-        return self._points[index]
-
-    def __repr__(self) -> str:
-        return sweep_report.summary(self._study)
-
-    def to_dataframe(self) -> pandas.DataFrame:
-        """The table of ``sweep.csv``."""
-        return _frame(self._study.records)
-
-    def plot(self) -> Figure:
-        with styled():
-            return sweep_charts(self._study)[0]()[0]
-
-    def save(self, folder: Place) -> Path:
-        """Write the command's results folder, and return its path."""
-        write_files(Path(folder), sweep_report.files(self._study), sweep_report.FILES)
-        return Path(folder)
 
 
 @led_by_first_rank
@@ -225,12 +158,6 @@ def _checked(out: Place | None, report: ModuleType) -> Path | None:
         return None
     check_results_folder(Path(out), report.FILES)
     return Path(out)
-
-
-def _frame(records: Sequence[Record]) -> pandas.DataFrame:
-    import pandas
-
-    return pandas.DataFrame(sweep_report.tidy_rows(records))
 
 
 def _warn_unless(converged: bool, message: str) -> None:

@@ -97,8 +97,10 @@ def _read_outdoor(building: Building) -> OutdoorRecord | None:
     outdoor, gas = building.outdoor, building.species.gas
     if outdoor.file is None:
         return None
-    name, molar_mass = (gas.name, gas.molar_mass) if gas else (None, None)
-    return read_outdoor(outdoor.file, gas=name, molar_mass=molar_mass, **outdoor.options())
+    if gas is None:
+        diameter = building.pollutant.diameters[0]
+        return read_outdoor(outdoor.file, gas=None, diameter=diameter, **outdoor.options())
+    return read_outdoor(outdoor.file, gas=gas.name, molar_mass=gas.molar_mass, **outdoor.options())
 
 
 def _duration(
@@ -143,7 +145,7 @@ def _recorded_air(record: OutdoorRecord, clock: Clock, step: float) -> OutdoorAi
     measured = ~record.in_long_gap(edges, clock.start)
     if not measured.any():
         raise InputError(f"the whole run lies in a gap of {record.path}. Change time.start or time.duration.")
-    details = {"site": record.site, "gaps": record.gap_table()}
+    details = {"column": record.column, "site": record.site, "gaps": record.gap_table()}
     air = Steps(starts, means).compact(), Steps(starts, measured.astype(float)).compact()
     return OutdoorAir(*air, record.mean_ppb, record.peak_ppb, record.readings, details)
 

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Protocol
 import numpy as np
 
 from leakcfd.arrays import Floats
-from leakcfd.building.schema.openings import Leak, ModelName
+from leakcfd.building.schema.openings import LEAK_PARTICLE_KEYS, Leak, ModelName
 from leakcfd.building.species import Species
 from leakcfd.case.schema import Case, Pollutant
 from leakcfd.errors import InputError
@@ -79,6 +79,8 @@ class LawStore:
         name = leak.model or (default if leak.has_geometry else "constant")
         if name == "constant":
             return LeakLaw(name, ConstantLeak(leak.exponent, leak.penetration))
+        if name == "correlation" and (beyond := _beyond_correlations(self._species.pollutant)):
+            raise InputError(f'{beyond} Remove it, or set leak_model = "cfd".')
         case = None if leak.case is None else self._carrying_our_pollutant(leak.case)
         key = (name, case.model_dump_json() if case else "", leak.model_file)
         if key not in self._laws:
@@ -104,22 +106,29 @@ class LawStore:
         model = load_leak_model(path)
         if (theirs := _identity(model.case.get("pollutant", {}))) != (ours := self._our_identity):
             raise InputError(f"{path} was calibrated for {theirs}, not {ours}. Calibrate it for {ours}.")
+        pollutant = self._species.pollutant
+        for key in pollutant.model_fields_set.intersection(LEAK_PARTICLE_KEYS):
+            if getattr(Pollutant.model_validate(model.case["pollutant"]), key) != getattr(pollutant, key):
+                raise InputError(
+                    f"{path} was calibrated with another pollutant.{key} than the building's. "
+                    "Calibrate it again, or remove that key from the building."
+                )
         return model
 
     def _carrying_our_pollutant(self, case: Case) -> Case:
         """Particles need nothing of the walls, but reaction probabilities hold for one gas only."""
         ours = self._species.pollutant.model_dump(exclude_unset=True)
         theirs = _identity(case.pollutant.model_dump(exclude_unset=True))
+        own = case.pollutant.model_dump(exclude_unset=True) if "pollutant" in case.model_fields_set else {}
         if self._species.gas is None:
-            return case.changed({"pollutant": ours, "walls": {}})
-        if theirs == self._our_identity:
-            return case
-        if "pollutant" in case.model_fields_set:
+            kept = {key: own[key] for key in LEAK_PARTICLE_KEYS if key in own}
+            return case.changed({"pollutant": kept | ours, "walls": {}})
+        if own and theirs != self._our_identity:
             raise InputError(
                 f"its case is for {theirs}, and the building for {self._our_identity}. "
                 "Make them the same, or remove the case's [pollutant]."
             )
-        return case.changed({"pollutant": ours})
+        return case.changed({"pollutant": own | ours})
 
     @property
     def _our_identity(self) -> str:
@@ -134,6 +143,14 @@ def _identity(table: dict[str, object]) -> str:
     return f"{sizes} µm particles of {pollutant.particle_density:g} kg/m³"
 
 
+def _beyond_correlations(pollutant: Pollutant) -> str | None:
+    if pollutant.interception:
+        return "pollutant.interception does not act in the correlation model, which has none."
+    if abs(pollutant.downward[1]) != 1:
+        return "pollutant.gravity does not act in the correlation model, whose crack is level."
+    return None
+
+
 def _from_papers(case: Case) -> LeakLaw:
     from leakcfd.study.nominal import nominal_formulas
 
@@ -144,6 +161,8 @@ def _from_papers(case: Case) -> LeakLaw:
         )
     domain = case.geometry.domain()
     formulas, cautions = nominal_formulas(case, domain), case.cautions()
+    if beyond := _beyond_correlations(case.pollutant):
+        cautions.append(f"{beyond} Prefer the cfd model.")
     if domain.slit is None:
         cautions.append("it is no slit, so the correlations only roughly stand for it. Prefer the cfd model.")
     return LeakLaw("correlation", formulas, formulas, tuple(cautions))

@@ -1,6 +1,7 @@
 """From a building file to its result."""
 
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
@@ -14,12 +15,15 @@ from leakcfd.building.envelope import all_leaks, placement_cautions
 from leakcfd.building.leak_laws import LawStore
 from leakcfd.building.model import Factors, Model
 from leakcfd.building.results import BuildingResult, Figures
-from leakcfd.building.schema.building import Building, load_building
+from leakcfd.building.schema.building import ALTERNATIVES, Building, load_building
+from leakcfd.building.schema.openings import LEAK_PARTICLE_KEYS
+from leakcfd.building.schema.plausible import unit_slips
 from leakcfd.building.strategies import STRATEGIES
 from leakcfd.building.transport import Simulation, Timeline, simulate
 from leakcfd.building.uncertainty import sample_bands
-from leakcfd.case.document import Source, naming
-from leakcfd.errors import InputError
+from leakcfd.case.document import Source, naming, read_document
+from leakcfd.case.overrides import apply_overrides
+from leakcfd.errors import InputError, LeakError
 from leakcfd.study.ranks import led_by_first_rank
 
 COMPARED_MODELS = ("correlation", "calibrated", "cfd")
@@ -33,7 +37,9 @@ def run_building(
     """Run a building file, or a dictionary of the same form, after setting any dotted keys."""
     say = progress or (lambda _text: None)
     building = load_building(source, overrides)
-    with naming(source):
+    written = apply_overrides(read_document(source), overrides or {}, ALTERNATIVES)
+    slips = unit_slips(written, is_gas=building.species.gas is not None)
+    with naming(source), _blaming(slips):
         alternatives = _alternatives(building)
         say("reading the records")
         conditions, laws = load_conditions(building), LawStore(building.species, say)
@@ -45,7 +51,19 @@ def run_building(
                 getattr(alternative, key) == getattr(building, key) for key in ("leak_model", "ventilation")
             )
             variants[name] = result if is_own else _run(alternative, conditions, laws, lambda _text: None)
-    return _with_comparison(result, variants, building) if variants else result
+    if variants:
+        result = _with_comparison(result, variants, building)
+    return replace(result, warnings=(*slips, *result.warnings))
+
+
+@contextmanager
+def _blaming(slips: list[str]) -> Iterator[None]:
+    """A run that fails gives no warnings, and a slip of units may well be why it failed."""
+    try:
+        yield
+    except LeakError as error:
+        error.args = (" ".join([str(error), *slips]),)
+        raise
 
 
 def _run(building: Building, conditions: Conditions, laws: LawStore, say: Progress) -> BuildingResult:
@@ -105,6 +123,7 @@ def _kind(simulation: Simulation) -> str:
 def _cautions(simulation: Simulation, zones: Figures) -> Iterator[str]:
     model, building = simulation.model, simulation.model.building
     yield from building.cautions()
+    yield from _unused_keys(model)
     yield from placement_cautions(building, model.links)
     yield from (emission_caution(source) for source in building.sources if source.device)
     yield from (f"{leak.name}: {caution}" for leak in model.leaks for caution in leak.law.cautions)
@@ -115,6 +134,20 @@ def _cautions(simulation: Simulation, zones: Figures) -> Iterator[str]:
                 yield f'"{name}" ends above the limit, so the last wait to re-enter is unknown. Run longer.'
     if building.sources and not emitting.any():
         yield "No source emits during the run. Check their schedules against time.start and time.duration."
+
+
+def _unused_keys(model: Model) -> Iterator[str]:
+    laws = {leak.name: leak.law.name for leak in model.leaks}
+    for key, name, leak in all_leaks(model.building):
+        if leak.penetration != 1 and laws[name] != "constant":
+            yield (
+                f"{key}.penetration is not used: the {laws[name]} model works it out from the crack. "
+                'Remove it, or give the leak model = "constant".'
+            )
+    if set(laws.values()) <= {"constant"}:
+        for key in LEAK_PARTICLE_KEYS:
+            if key in model.building.pollutant.model_fields_set:
+                yield f"pollutant.{key} is not used: it acts only in a leak that is modelled from its case."
 
 
 def _alternatives(building: Building) -> dict[str, Building]:

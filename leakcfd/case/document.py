@@ -17,6 +17,11 @@ from leakcfd.errors import InputError
 
 Source = str | os.PathLike[str] | Mapping[str, Any]
 MAX_DOCUMENT_BYTES = 5_000_000
+_OTHER_FILES = {
+    ".msh .inp .su2 .vtu .vtk .xdmf .med .cas": 'a mesh. Name it in [geometry] with kind = "mesh"',
+    ".png .jpg .jpeg .tif .tiff .bmp": 'a picture. Name it in [geometry] with kind = "image"',
+    ".csv .tsv .xlsx .xls .epw": "a table. Name it as a `file` inside one; `leakcfd init` writes examples",
+}
 
 
 def suggest(word: str, known: Iterable[str], label: str = "Choose from") -> str:
@@ -95,6 +100,9 @@ def read_document(source: Source) -> Mapping[str, Any]:
         return source
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"Expected the path of a TOML file or a dictionary, not {type(source).__name__}.")
+    for suffixes, what in _OTHER_FILES.items():
+        if Path(source).suffix.lower() in suffixes.split():
+            raise InputError(f"{source}: a case file or building file (TOML) is wanted here, not {what}.")
     text = read_text(Path(source), max_bytes=MAX_DOCUMENT_BYTES)
     # Text pasted from a web page is often spaced with no-break spaces, which TOML forbids.
     text = text.replace("\N{NO-BREAK SPACE}", " ")
@@ -154,6 +162,9 @@ def _explain(error: Mapping[str, Any], data: Mapping[str, Any]) -> str:
         cause = str(limits["error"])
     elif kind in ("model_type", "dict_type"):
         cause = f"should be a table of keys, such as {{ key = value }}, not {shown}."
+    elif kind in ("tuple_type", "list_type") and isinstance(given, Mapping):
+        header = ".".join(part for part in key.split(".") if not part.isdecimal())
+        cause = f"should be a list of tables. Head each one [[{header}]], in double brackets."
     elif kind in ("tuple_type", "list_type"):
         cause = f"should be a list in square brackets, not {shown}."
     elif kind in ("string_type", "path_type"):

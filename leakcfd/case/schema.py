@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
@@ -28,6 +29,7 @@ DRIVERS = ("pressure_drop", "mean_velocity", "flow_rate")
 WALL_LAWS = ("material", "gamma", "uptake_velocity")
 GAS_KEYS = ("diffusivity", "mean_speed", "molar_mass")
 ALTERNATIVES = (DRIVERS, WALL_LAWS, ("length", "legs"), ("gas", "particle_diameter"), MEDIANS)
+_PARTICLE_NAME = re.compile(r"pm[\s_\d.,₀-₉]*|partic(le|ulate).*|aerosols?|dust|soot|smoke", re.IGNORECASE)
 
 
 class Flow(Table):
@@ -43,6 +45,18 @@ class Flow(Table):
         if value is not None and value <= 0:
             raise InputError("should be greater than 0. For flow the other way, set flow.reverse = true.")
         return value
+
+    @field_validator("flow_rate", mode="before")
+    @classmethod
+    def _refuse_volume_flow(cls, given: Any) -> Any:
+        try:
+            units.to_si(given if isinstance(given, str) else "", "m3/s")
+        except InputError:
+            return given
+        raise InputError(
+            f'"{given}" is a volume flow, but flow here is per metre of the crack\'s width. '
+            f'Divide by the width: for a crack 1 m wide, write "{given}/m".'
+        )
 
     @model_validator(mode="after")
     def _check_driver(self) -> Self:
@@ -82,6 +96,23 @@ class Pollutant(Particles):
     diffusivity: Annotated[units.Diffusivity, Field(gt=0)] | None = None
     mean_speed: Annotated[units.Velocity, Field(gt=0)] | None = None
     molar_mass: Annotated[units.MolarMass, Field(gt=0)] | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _keep_default_gas(cls, data: Any) -> Any:
+        """Properties with no gas named are those of the default gas."""
+        if isinstance(data, Mapping) and data.keys() & GAS_KEYS and "particle_diameter" not in data:
+            return {"gas": "ozone", **data}
+        return data
+
+    @field_validator("gas")
+    @classmethod
+    def _refuse_particles(cls, name: str | None) -> str | None:
+        if name and _PARTICLE_NAME.fullmatch(name.strip()):
+            raise InputError(
+                f'"{name}" is not a gas. For particles, give particle_diameter instead, such as "2.5 um".'
+            )
+        return name
 
     @field_validator("molar_mass")
     @classmethod

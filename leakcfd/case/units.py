@@ -69,6 +69,7 @@ KNOWN_AS = {
 }
 
 _NUMBER = re.compile(r"\s*([-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)(.*)", re.DOTALL)
+_FRACTION = re.compile(r"\s*([-+]?)(?:([0-9]{1,9})[ -])?([0-9]{1,9})/([1-9][0-9]{0,8})(?![0-9.,/])")
 _FACTOR = re.compile(r"\s*([/*.]?)\s*(\w+H2O|[A-Za-z%]+|1)(?:(?:\^|\*\*)?(-?[1-9]))?(?![\w^])")
 
 
@@ -87,9 +88,17 @@ def to_si(value: object, unit: str) -> float:
     return number
 
 
+def as_decimal(text: str) -> str:
+    """``"1/16 in"`` or ``"1 1/2 in"`` with a decimal number; any other text as it is."""
+    if not (match := _FRACTION.match(text)):
+        return text
+    sign, whole, above, below = match.groups()
+    return f"{sign}{int(whole or 0) + int(above) / int(below)!r}{text[match.end() :]}"
+
+
 def _convert(text: str, unit: str) -> float:
     name, example = _describe(unit)
-    match = _NUMBER.fullmatch(text.replace("−", "-"))
+    match = _NUMBER.fullmatch(as_decimal(text.replace("−", "-")))
     if match and re.match(r",[0-9]", match[2]):
         raise InputError(f'"{text}" has a comma in its number. Use a decimal point and no separators.')
     if not match:

@@ -1,59 +1,24 @@
 """The results folder of a building: JSON, CSV and an HTML report."""
 
-import csv
-import io
-import json
 from pathlib import Path
 
-import numpy as np
 from markupsafe import Markup
 
-from leakcfd.building.results import BuildingResult, Columns
+from leakcfd.building.results import BuildingResult
 from leakcfd.building.steps import DAY
-from leakcfd.files import replacing_results
 from leakcfd.report import building_charts as charts
 from leakcfd.report import building_tables as tables
+from leakcfd.report.building_store import DAILY, RESULT, SERIES, VARIANTS, stored_files
 from leakcfd.report.page import Section, figure, folded, notices, paragraph, render_page, styled, table, tiles
-from leakcfd.report.strict_json import dumps, to_plain
+from leakcfd.report.strict_json import dumps
+from leakcfd.report.study import REPORT, write_files
 
-FILES = ("result.json", "series.csv", "daily.csv", "report.html")
+FILES = (RESULT, SERIES, DAILY, VARIANTS, REPORT)
 
 
 def write_results(result: BuildingResult, folder: Path) -> None:
-    compared = {
-        f"{name}.{column}": values
-        for name, run in result.variants.items()
-        for column, values in run.series.items()
-        if "." in column and not column.startswith("outdoors.") and not column.endswith(".temperature")
-    }
-    contents = (
-        dumps(result.to_dict()) + "\n",
-        _csv(result, {**result.series, **compared}),
-        _csv(result, result.daily),
-        _page(result),
-    )
-    with replacing_results(folder) as staging:
-        for name, text in zip(FILES, contents, strict=True):
-            (staging / name).write_text(text, encoding="utf-8")
-
-
-def _csv(result: BuildingResult, columns: Columns) -> str:
-    """Two comment lines, with the format and the resolved input, then the table."""
-    text = io.StringIO()
-    text.write(f"# leakcfd {result.version}, building results, format {result.format}\n")
-    text.write(f"# {json.dumps(to_plain(result.case))}\n")
-    writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(columns)
-    writer.writerows(zip(*map(_cells, columns.values()), strict=True))
-    return text.getvalue()
-
-
-def _cells(column: np.ndarray) -> list[str]:
-    if column.dtype.kind != "M":
-        return ["" if value != value else f"{value:.8g}" for value in column.tolist()]
-    if column.dtype != "M8[D]" and np.all(column == column.astype("M8[s]")):
-        column = column.astype("M8[s]")
-    return column.astype(str).tolist()
+    contents = {**stored_files(result), REPORT: _page(result)}
+    write_files(folder, contents, FILES)
 
 
 def _page(result: BuildingResult) -> str:
@@ -94,9 +59,9 @@ def _headline(result: BuildingResult) -> Section:
         tile("Air change", "air_changes_per_hour", "/h"),
     ]
     unconverged = notices(["A leak model did not reach its tolerance."] * (not result.converged), severe=True)
-    return Section(
-        "Results", [unconverged, tiles(headline), table(*tables.zone_table(result)), notices(result.warnings)]
-    )
+    origin = [paragraph(note)] if (note := tables.outdoor_note(result)) else []
+    zones = table(*tables.zone_table(result))
+    return Section("Results", [unconverged, tiles(headline), zones, *origin, notices(result.warnings)])
 
 
 def _comparison(result: BuildingResult) -> Section | None:

@@ -125,6 +125,17 @@ def band_table(result: BuildingResult) -> TextTable:
     return TextTable(["Percentile of the samples", "5th", "50th", "95th"], rows)
 
 
+def outdoor_note(result: BuildingResult) -> str:
+    """What was read from a record, and which of its two means the table shows."""
+    outdoor, unit, suffix = result.outdoor, result.pollutant.unit, result.pollutant.suffix
+    if "column" not in outdoor:
+        return ""
+    return (
+        f'Outdoors is "{outdoor.column}" over the run, with short gaps filled and long gaps left out.\n'
+        f"The file's {outdoor.readings:,} valid readings average {number(outdoor[f'mean_{suffix}'])} {unit}."
+    )
+
+
 def summary(result: BuildingResult) -> str:
     """What the command prints."""
     heading = "\n".join(filter(None, [result.case.get("title"), describe_run(result)]))
@@ -133,7 +144,7 @@ def summary(result: BuildingResult) -> str:
     closing = f"The budget closes to {result.budget.balance_error:.0e} of what entered."
     if not result.converged:
         closing += "\nA leak model did not reach its tolerance."
-    return "\n\n".join([heading, *blocks, closing])
+    return "\n\n".join(filter(None, [heading, *blocks, outdoor_note(result), closing]))
 
 
 def _quantities(result: BuildingResult) -> dict[str, tuple[str, Callable[[float | None], str]]]:

@@ -1,10 +1,11 @@
-"""The results folder of one leak."""
+"""The results folder of one leak, and finding what any results folder holds."""
 
 import dataclasses
 import json
-from collections.abc import Callable, Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 from leakcfd.case.text import read_text
 from leakcfd.errors import InputError
@@ -20,7 +21,11 @@ from leakcfd.report.walls_csv import read_walls, write_walls
 FILE_NAMES = ("result.json", "fields.vtu", "walls.csv", "curve.csv", "report.html")
 RESULT, FIELDS, WALLS, CURVE, REPORT = FILE_NAMES
 
-Stored = TypeVar("Stored")
+_STUDIES = ("sweep", "ensemble", "fit", "leak-model")
+_DOCUMENTS = (RESULT, *(f"{study}.json" for study in _STUDIES))
+_BESIDE = (FIELDS, WALLS, CURVE, REPORT, "series.csv", "daily.csv", "variants.zip")
+_MARKS = {"kind": "leak model", "zones": "building", "realisations": "ensemble", "measurements": "fit"}
+"""A key that only one kind of document has."""
 
 
 def write_folder(solution: Solution, record: Mapping[str, Any], folder: Path) -> None:
@@ -34,37 +39,57 @@ def write_folder(solution: Solution, record: Mapping[str, Any], folder: Path) ->
         (staging / REPORT).write_text(leak_page(solution), encoding="utf-8")
 
 
-def read_folder(path: Path) -> tuple[Solution, dict[str, Any]]:
-    """The solution and its record, from a results folder, a file in one, or the output of ``--json``."""
-    file = path / RESULT if path.is_dir() else path.with_name(RESULT) if path.name in FILE_NAMES else path
-    if not file.exists():
-        cause = f"this folder has no {RESULT}" if path.is_dir() else "no such results"
-        raise InputError(f"{path}: {cause}. Name a folder that `leakcfd run` wrote.")
-    record = _read(file, _read_record)
-    solution = _read(file, lambda _: from_record(record))
-    if file.name == RESULT and (stored := file.with_name(FIELDS)).exists():
-        solution = dataclasses.replace(solution, fields=_read(stored, read_fields))
-    if file.name == RESULT and (stored := file.with_name(WALLS)).exists():
-        solution = dataclasses.replace(solution, walls=_read(stored, read_walls))
-    return solution, record
+def find_document(path: Path) -> Path:
+    """The JSON document of a results folder, given the folder or any file in it."""
+    if not path.exists():
+        raise InputError(
+            f"{path}: no such results. Name a folder that `leakcfd run` or another command wrote."
+        )
+    if not path.is_dir() and path.name not in _BESIDE:
+        return path.with_suffix(".json") if path.stem in _STUDIES else path
+    folder = path if path.is_dir() else path.parent
+    found = [name for name in _DOCUMENTS if (folder / name).exists()]
+    if not found:
+        raise InputError(
+            f"{folder}: this folder has no {RESULT} or other results. Name one that a leakcfd command wrote."
+        )
+    if len(found) > 1:
+        raise InputError(f"{folder}: this folder holds {' and '.join(found)}. Name the file that is meant.")
+    return folder / found[0]
 
 
-def _read_record(file: Path) -> dict[str, Any]:
-    record = json.loads(read_text(file))
+def read_document(file: Path) -> tuple[str, Any]:
+    """The kind of result, and its document. Every kind shares one sequence of formats."""
+    document = json.loads(read_text(file))
+    record = document[0] if isinstance(document, list) else document
     if record["format"] > FORMAT:
         raise InputError(
             f"{file}: written by leakcfd {record.get('version')} in format {record['format']}, "
             f"but this version reads formats up to {FORMAT}. Upgrade leakcfd."
         )
-    return record
+    if isinstance(document, list):
+        return "sweep", document
+    marked = (kind for key, kind in _MARKS.items() if key in record and "levels" not in record)
+    return next(marked, "leak"), document
 
 
-def _read(file: Path, reader: Callable[[Path], Stored]) -> Stored:
+def read_folder(file: Path, record: Mapping[str, Any]) -> Solution:
+    """One leak's solution, with the fields and wall profiles that lie beside its document."""
+    solution = from_record(record)
+    if file.name == RESULT and (stored := file.with_name(FIELDS)).exists():
+        with reading(stored):
+            solution = dataclasses.replace(solution, fields=read_fields(stored))
+    if file.name == RESULT and (stored := file.with_name(WALLS)).exists():
+        with reading(stored):
+            solution = dataclasses.replace(solution, walls=read_walls(stored))
+    return solution
+
+
+@contextmanager
+def reading(file: Path) -> Iterator[None]:
     try:
-        return reader(file)
+        yield
     except (InputError, MemoryError):
         raise
     except Exception as error:  # a damaged file fails in the XML, base64, zlib, JSON or CSV layer alike
-        raise InputError(
-            f"{file}: damaged, or not the result of a single leak. Write it again with `leakcfd run`."
-        ) from error
+        raise InputError(f"{file}: damaged, or not a leakcfd result. Run its command again.") from error

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from leakcfd.case.document import Source, naming
-from leakcfd.case.schema import Case
+from leakcfd.case.schema import DRIVERS, Case
 from leakcfd.errors import ConvergenceError, InputError
 from leakcfd.leak.refine import Progress
 from leakcfd.leak.solution import Solution
@@ -49,6 +49,8 @@ class Fit:
         width: float | None,
     ) -> "Fit":
         """With no ``name``, the parameter is γ if a gas's penetration was measured, or else the height."""
+        if str(data).lower().endswith(".toml"):
+            raise InputError(f"{data}: the case file is wanted first, then the table of measurements.")
         template, table = Template.read(source, overrides), MeasurementTable(data, width)
         pollutant = template.tables.get("pollutant", {})
         has_particles = "particle_diameter" in pollutant if isinstance(pollutant, dict) else False
@@ -65,6 +67,7 @@ class Fit:
         fit = cls(template, parameter, measurements, notes)
         with naming(source):
             fit._check()
+            notes += fit._own_drive()
         return fit
 
     @property
@@ -109,6 +112,16 @@ class Fit:
             )
         if any(one.key == "flow_rate" for one in self.measurements.series) and not case.flow.pressure_drop:
             raise InputError("to fit a measured flow, give a pressure drop, in the case or as a column.")
+
+    def _own_drive(self) -> list[str]:
+        if any(f"flow.{key}" in self.measurements.conditions[0] for key in DRIVERS):
+            return []
+        flow = self.case_at(GAMMA_RANGE[1] if self.parameter.is_gamma else None).flow
+        return [
+            f"No column drives the flow, so every row is solved at the case's flow.{key}, {value:g} {unit}."
+            for key, unit in zip(DRIVERS, ("Pa", "m/s", "m²/s"), strict=True)
+            if (value := getattr(flow, key)) and self.parameter.key != f"flow.{key}"
+        ]
 
     def _where(self, condition: int) -> str:
         settings = self.measurements.conditions[condition]

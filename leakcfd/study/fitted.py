@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from leakcfd.arrays import Floats
+from leakcfd.case.units import to_si
 from leakcfd.correlations import gas, particles
 from leakcfd.correlations.flow import END_LOSS, baker_velocity
 from leakcfd.correlations.numerics import in_series
@@ -16,6 +17,13 @@ from leakcfd.properties.air import Air
 Positive = Annotated[float, Field(gt=0, strict=True)]
 NonNegative = Annotated[float, Field(ge=0, strict=True)]
 Fraction = Annotated[float, Field(ge=0, le=1, strict=True)]
+
+
+def in_pascals(given: ArrayLike) -> Floats:
+    """Numbers as they are, and text such as ``"4 Pa"`` converted."""
+    if (array := np.asarray(given)).dtype.kind in "fiu":
+        return array.astype(float, copy=False)
+    return np.vectorize(lambda value: to_si(value, "Pa"), otypes=[float])(np.asarray(given, dtype=object))
 
 
 class Stored(BaseModel):
@@ -64,7 +72,9 @@ class SlitFormulas(Stored):
     def flow(self, pressure_difference: ArrayLike) -> Floats:
         """m²/s per metre of crack width, with the sign of the pressure difference."""
         height, beyond_ends = self.hydraulic_aperture, self.loss_coefficient - END_LOSS
-        return height * baker_velocity(pressure_difference, height, self.length, self.air, beyond_ends)
+        return height * baker_velocity(
+            in_pascals(pressure_difference), height, self.length, self.air, beyond_ends
+        )
 
     def penetration(self, pressure_difference: ArrayLike) -> Floats:
         height, factor = self.hydraulic_aperture, self.sherwood_factor

@@ -97,9 +97,26 @@ def grid(axes: list[Axis], in_si: bool = False) -> list[dict[str, Any]]:
     return [dict(zip(keys, row, strict=True)) for row in rows]
 
 
+def axes_of(points: list[dict[str, Any]]) -> list[Axis]:
+    """Axes whose grid is these points. An axis may repeat a value, so they are found by their periods."""
+    if not points[0]:
+        return []
+    key, count = next(iter(points[0])), len(points)
+    values = [point[key] for point in points]
+    rest = [{name: value for name, value in point.items() if name != key} for point in points]
+    period = next(
+        size
+        for size in range(1, count + 1)
+        if count % size == 0
+        and rest == rest[:size] * (count // size)
+        and all(value == values[place - place % size] for place, value in enumerate(values))
+    )
+    return [Axis(key, values[::period]), *axes_of(rest[:period])]
+
+
 def si_unit(value: Any) -> str | None:
     """The SI unit of a string such as "1 mm"; None for anything else."""
-    if isinstance(value, str) and (match := _QUANTITY.fullmatch(value)):
+    if isinstance(value, str) and (match := _QUANTITY.fullmatch(units.as_decimal(value))):
         with suppress(InputError):
             powers = units.parse_unit(match[1]).powers
             return next((unit for unit in units.KNOWN_AS if units.parse_unit(unit).powers == powers), None)

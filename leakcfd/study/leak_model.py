@@ -16,7 +16,7 @@ from leakcfd.case.text import read_text
 from leakcfd.errors import InputError
 from leakcfd.files import write_atomically
 from leakcfd.study.curves import Curves
-from leakcfd.study.fitted import FittedCorrelations, Fraction, NonNegative, Positive, Stored
+from leakcfd.study.fitted import FittedCorrelations, Fraction, NonNegative, Positive, Stored, in_pascals
 
 KIND, FORMAT = "leakcfd leak model", 1
 MODEL_FILE = "leak-model.json"
@@ -63,6 +63,19 @@ class LeakModel(Stored):
     case: dict[str, Any]
     version: str
 
+    def __repr__(self) -> str:
+        drop = min(4.0, self.highest_pressure)
+        return "\n".join(
+            [
+                f"{self.title or 'Leak model'}: tables to {self.highest_pressure:.3g} Pa, both ways",
+                f"At {drop:.3g} Pa inward: flow {self.flow(drop):.4g} m²/s, "
+                f"penetration {self.penetration(drop):.4g}",
+                *["The accuracy was not reached everywhere: see the warnings."] * (not self.converged),
+            ]
+        )
+
+    __str__ = __repr__
+
     @property
     def highest_pressure(self) -> float:
         """Beyond this pressure difference, one direction or both are extrapolated."""
@@ -70,7 +83,7 @@ class LeakModel(Stored):
 
     def flow(self, pressure_difference: ArrayLike) -> Floats:
         """m²/s per metre of crack width, with the sign of the pressure difference."""
-        dp = np.asarray(pressure_difference, dtype=float)
+        dp = in_pascals(pressure_difference)
         inward, outward = self.inward.curves, self.outward.curves
         one_sided = np.where(dp < 0, -outward.flow(np.abs(dp)), inward.flow(np.abs(dp)))
         # Creeping flow is reversible, but the two tables agree only as far as the solver's tolerance and
@@ -82,7 +95,7 @@ class LeakModel(Stored):
 
     def penetration(self, pressure_difference: ArrayLike) -> Floats:
         """The share of the pollutant that gets through, in whichever direction the air is moving."""
-        dp = np.asarray(pressure_difference, dtype=float)
+        dp = in_pascals(pressure_difference)
         inward, outward = (table.curves.penetration(np.abs(dp)) for table in (self.inward, self.outward))
         return np.where(dp < 0, outward, inward)[()]
 

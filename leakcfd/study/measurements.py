@@ -21,8 +21,11 @@ _HIGHEST_PENETRATION, _LOWEST_PENETRATION = 1.5, -0.25
 _PENETRATION = ("penetration", "penetration factor", "pen")
 _FLOW = ("flow_rate", "flow", "flow.flow_rate", "airflow", "Q")
 _SPREAD = ("error", "uncertainty", "sd", "std", "sigma", "err")
+_DIFFERENCE = ("pressure difference", "differential pressure", "pressure differential")
+_DRIVES = {"Pa": "pressure_drop", "m/s": "mean_velocity", "m2/s": "flow_rate", "m3/s": "flow_rate"}
+"""By SI unit: the heading under which such a column drives its row."""
 _CONDITIONS = {
-    "flow.pressure_drop": ("Pa", "pressure_drop", "pressure difference", "dp", "Δp", "delta p", "pressure"),
+    "flow.pressure_drop": ("Pa", "pressure_drop", *_DIFFERENCE, "dp", "Δp", "delta p", "pressure"),
     "flow.mean_velocity": ("m/s", "mean_velocity", "velocity"),
     "geometry.height": ("m", "height", "crack height", "gap"),
     "geometry.length": ("m", "length", "crack length"),
@@ -90,6 +93,8 @@ class MeasurementTable:
         usable &= np.array(settings[driver]) != 0 if driver else True
         conditions, which = self._distinct(settings, driver, usable)
         series = [self._series(key, values, usable, which, len(measured)) for key, values in measured.items()]
+        if driver is None:
+            self._refuse_unread_drives()
         notes += self._omissions(usable)
         return Measurements(conditions, [one for one in series if len(one.values)], self.table.notes + notes)
 
@@ -97,6 +102,16 @@ class MeasurementTable:
         if column := self.table.find(*names):
             self._used.add(column.position)
         return column
+
+    def _refuse_unread_drives(self) -> None:
+        """Solving at the case's drive, when the table holds another, would give a confident wrong answer."""
+        for column in self.table.columns:
+            name = _DRIVES.get(si_unit(f"1 {column.unit}") or "") if column.unit else None
+            if name and column.position not in self._used:
+                raise InputError(
+                    f"{self.table.path}: {column.label} may be what drives the flow, but its name is not "
+                    f"known. If it is, head it '{name} ({column.unit})'; if not, remove it."
+                )
 
     def _settings(self) -> dict[str, list[Any]]:
         settings: dict[str, list[Any]] = {}

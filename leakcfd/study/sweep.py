@@ -14,7 +14,7 @@ from leakcfd.errors import InputError
 from leakcfd.leak.refine import Progress
 from leakcfd.leak.solution import Solution
 from leakcfd.study.bar import Bar
-from leakcfd.study.grid import Axis, grid, read_axes
+from leakcfd.study.grid import Axis, axes_of, grid, read_axes
 from leakcfd.study.identity import fingerprint
 from leakcfd.study.journal import Journal
 from leakcfd.study.parallel import Crash, run_tasks
@@ -48,6 +48,12 @@ class Sweep:
         template = Template.read(source, fixed)
         with naming(source):
             return cls(template, read_axes(read_document(source).get("sweep", {}), overrides))
+
+    @classmethod
+    def of_records(cls, records: list[Record]) -> "Sweep":
+        """A finished sweep, to report on. Its axes are found again from the order of its points."""
+        title = next((record["case"]["title"] for record in records if record["case"]), "")
+        return cls(Template({"title": title}, Path()), axes_of([one["point"] for one in records]), records)
 
     @property
     def title(self) -> str:

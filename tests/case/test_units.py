@@ -87,7 +87,7 @@ def test_everyday_units_do_not_load_pint():
         ("1 000 mm", "not a known unit"),
         ("2 1 mm", "not a known unit"),
         ("10³ mm", "not a known unit"),
-        ("1/16 in", "not a known unit"),
+        ("1/0 in", "not a known unit"),
         ("1 mm + 2 mm", "not a known unit"),
         ("1 furlongg", "not a known unit"),
         ([1], "not a length"),

@@ -62,7 +62,8 @@ def folder(tmp_path_factory):
 
 
 def test_everything_comes_back(folder):
-    solution, record = read_folder(folder)
+    record = json.loads((folder / "result.json").read_text())
+    solution = read_folder(folder / "result.json", record)
     assert record == RESULT.to_dict()
     np.testing.assert_equal(dataclasses.asdict(solution.fields), dataclasses.asdict(SOLUTION.fields))
     for name in (FORMULA, MARKUP):

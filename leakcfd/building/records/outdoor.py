@@ -19,6 +19,7 @@ from numpy.typing import ArrayLike
 from leakcfd.arrays import Floats
 from leakcfd.building.records import selection
 from leakcfd.building.records.dates import DateOrder
+from leakcfd.building.records.fractions import fraction_names
 from leakcfd.building.records.gaps import SHORT_GAP, GapPolicy, LongGaps, build_series
 from leakcfd.building.records.sites import keep_site
 from leakcfd.building.records.stamps import Mark, Stamps, TimeOptions, read_stamps
@@ -44,6 +45,7 @@ class OutdoorRecord(Series):
 
     unit: str  # "ppb" or "ug/m3"
     site: str | None
+    column: str  # the heading, or the parameter's name, that was read
 
     @property
     def mean_ppb(self) -> float:
@@ -65,6 +67,7 @@ def read_outdoor(
     site: str | None = None,
     gas: str | None = "ozone",
     molar_mass: float | None = None,
+    diameter: float | None = None,
     reference_temperature: float = ROOM_TEMPERATURE,
     timezone: str | None = None,
     stamps: Mark | None = None,
@@ -74,14 +77,14 @@ def read_outdoor(
     max_gap: float = SHORT_GAP,
     long_gaps: LongGaps = "daily",
 ) -> OutdoorRecord:
-    """Read the record of a `gas` in ppb or, with `gas=None`, of particles in µg/m³.
+    """Read the record of a `gas` in ppb or, with `gas=None`, of particles of `diameter` in µg/m³.
 
-    Each keyword after `gas` but `molar_mass` is meant to be a key of the building file: the messages
+    Each keyword after `diameter` is meant to be a key of the building file: the messages
     ask for them by name. `reference_temperature` is the one at which the agency states µg/m³.
     """
     gas = gas and canonical_gas_name(gas)
     time_options = TimeOptions(timezone, stamps, date_order, time_units)
-    source, times, site = _find_readings(read_table(path), gas, column, site, time_options)
+    source, times, site = _find_readings(read_table(path), gas, diameter, column, site, time_options)
     values = readings_in(source, (*MISSING_CODES, 999, 999.9, 99999))
     values[flagged_invalid(source, values, valid_flags)] = np.nan
     if not molar_mass and gas in KNOWN_GASES:
@@ -92,16 +95,27 @@ def read_outdoor(
     series = build_series(source, values, times, GapPolicy(max_gap, long_gaps))
     daily = [f"{series.path}: with a value a day, the afternoon peak is lost"] * (series.step >= DAY)
     series = replace(series, levels=np.maximum(series.levels, 0.0), notes=(*series.notes, *daily))
-    return OutdoorRecord(**vars(series), unit="ppb" if gas else "ug/m3", site=site)
+    parameters = selection.parameter_column(source.table)
+    name = parameters.cells[0] if parameters else source.heading or source.label
+    return OutdoorRecord(**vars(series), unit="ppb" if gas else "ug/m3", site=site, column=name)
 
 
 def _find_readings(
-    table: DataTable, gas: str | None, column: str | None, site: str | None, options: TimeOptions
+    table: DataTable,
+    gas: str | None,
+    diameter: float | None,
+    column: str | None,
+    site: str | None,
+    options: TimeOptions,
 ) -> tuple[Column, Stamps, str | None]:
     """The readings at one site, their times, and the site. `column` is a heading or a parameter's name."""
     table = selection.one_reading_a_row(table)
     is_heading = bool(column and selection.parameter_column(table) and table.find(column))
-    names = (column,) if column and not is_heading else _names_of(gas)
+    names: tuple[str, ...]
+    if column and not is_heading:
+        names = (column,)
+    else:
+        names = _names_of(gas) if gas else fraction_names(table, diameter)
     table, site_of_rows = keep_site(selection.keep_parameter(table, names), site)
     table = selection.keep_one_instrument(table)
     times = read_stamps(table, options)
@@ -116,9 +130,7 @@ def _find_readings(
     return source, times, site_of_rows or site_of_column
 
 
-def _names_of(gas: str | None) -> tuple[str, ...]:
-    if gas is None:
-        return ("PM2.5", "88101", "PM2.5 - Local Conditions")
+def _names_of(gas: str) -> tuple[str, ...]:
     aliases = KNOWN_GASES[gas].aliases if gas in KNOWN_GASES else ()
     return (gas, *aliases, *_OTHER_NAMES.get(gas, ()))
 

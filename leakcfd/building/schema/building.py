@@ -10,11 +10,10 @@ from pydantic import Field, model_validator
 from leakcfd.building.network import OUTDOORS
 from leakcfd.building.schema.common import OUTDOORS_NAME
 from leakcfd.building.schema.equipment import AirHandler, Controls, Fan, Ventilation
-from leakcfd.building.schema.openings import Leak, ModelName, Window
+from leakcfd.building.schema.openings import LEAK_PARTICLE_KEYS, Leak, ModelName, Window
 from leakcfd.building.schema.run import Exposure, Outdoor, Site, TimeTable, Uncertainty, WeatherTable
 from leakcfd.building.schema.zones import Source, Surface, Zone
 from leakcfd.building.species import Species
-from leakcfd.building.steps import HOUR
 from leakcfd.case import document
 from leakcfd.case.document import Table, load_document, suggest
 from leakcfd.case.schema import WALL_LAWS, Pollutant
@@ -29,7 +28,6 @@ ALTERNATIVES = (
     ("steady", "periodic"),
 )
 _OZONE_LIMIT = 70.0  # ppb: the US 8-hour standard
-_FASTEST_LIKELY_RATE = 100 / HOUR
 _MOST_ZONES = 40
 
 Listed = TypeVar("Listed", Leak, Window, Fan, AirHandler, Source, Surface)
@@ -96,24 +94,16 @@ class Building(Table):
     def filled(self) -> dict[str, Any]:
         """The file in SI with its defaults written out. Running it again gives the same answer."""
         tables = self.model_dump(mode="json", by_alias=True, exclude_none=True)
-        if self.species.gas:
-            del tables["pollutant"]["particle_density"]
+        unset = set(LEAK_PARTICLE_KEYS) - self.pollutant.model_fields_set  # left to each leak's case
+        for key in ("particle_density", *LEAK_PARTICLE_KEYS) if self.species.gas else unset:
+            del tables["pollutant"][key]
         return tables
 
     def cautions(self) -> Iterator[str]:
         """What is allowed but is probably a slip."""
         for zone in self.zones:
-            for key in ("air_change_rate", "loss_rate"):
-                if (rate := getattr(zone, key) or 0) > _FASTEST_LIKELY_RATE:
-                    yield (
-                        f"zones.{zone.name}.{key} is {rate * HOUR:g} per hour. "
-                        f'A bare number is per second: for per hour, write "{rate:g} /h".'
-                    )
             if zone.initial is not None and (self.time.steady or self.time.periodic):
                 yield f"zones.{zone.name}.initial is not used: a steady or periodic run finds its own start."
-        for key, _, source in entries("sources", self.sources):
-            if (source.rate or 0) > 1e-3:
-                yield f'{key}.rate is {source.rate:g} kg/s. A bare number is SI; write, say, "5 mg/h".'
 
     @model_validator(mode="before")
     @classmethod

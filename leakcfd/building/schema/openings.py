@@ -26,6 +26,8 @@ Exponent = Annotated[units.Number, Field(ge=0.5, le=1)]
 
 RATING_PRESSURE = 4.0
 """Pa: where a leakage area is defined, and where a crack's width is matched to a stated leakage."""
+LEAK_PARTICLE_KEYS = ("gravity", "interception")
+"""The keys of ``[pollutant]`` that act only inside a resolved leak."""
 ENVELOPE_SHARES = {"floor": 0.15, "walls": 0.5, "ceiling": 0.35}
 """Of a house on a slab, after Walker & Sherman 2013."""
 

@@ -1,5 +1,6 @@
 """``kind = "image"``: a crack traced from a picture (see docs/irregular-cracks.md)."""
 
+import re
 from dataclasses import replace
 from typing import Annotated, Any, Literal, Self
 
@@ -21,13 +22,19 @@ def _edge_name(given: Any) -> Any:
     return AXIS_NAMES.get(given.lower(), given.lower()) if isinstance(given, str) else given
 
 
+def _less_per_pixel(given: Any) -> Any:
+    return (
+        re.sub(r"(?i)\s*(/|\bper\b)\s*(px|pix|pixels?)\s*$", "", given) if isinstance(given, str) else given
+    )
+
+
 Edge = Annotated[Literal["left", "right", "top", "bottom"], BeforeValidator(_edge_name)]
 
 
 class ImageGeometry(Geometry):
     kind: Literal["image"] = "image"
     file: CasePath
-    pixel_size: Length = Field(gt=0)
+    pixel_size: Annotated[Length, BeforeValidator(_less_per_pixel)] = Field(gt=0)
     inlet: Edge | None = None
     outlet: Edge | None = None
     crack: Literal["dark", "light"] | None = None

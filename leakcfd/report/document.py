@@ -1,0 +1,30 @@
+"""A result that is read by attribute."""
+
+import copy
+from typing import Any
+
+from leakcfd.case.document import suggest
+
+
+class Document:
+    """A result whose JSON keys are its attributes, in SI."""
+
+    def __init__(self, record: dict[str, Any]) -> None:
+        self._record = record
+
+    def __getattr__(self, key: str) -> Any:
+        if key.startswith("_"):
+            raise AttributeError(key)
+        if key not in self._record:
+            raise AttributeError(f"This result has no '{key}'. {suggest(key, self._record, 'It has')}")
+        return copy.deepcopy(self._record[key])
+
+    def __dir__(self) -> list[str]:
+        return [*super().__dir__(), *self._record]
+
+    def __repr__(self) -> str:
+        return repr({key: self._record[key] for key in ("point", "penetration", "flow_rate", "converged")})
+
+    def to_dict(self) -> dict[str, Any]:
+        """What the command prints with ``--json``."""
+        return copy.deepcopy(self._record)
