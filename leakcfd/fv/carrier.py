@@ -8,11 +8,10 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.sparse import csr_array
-from scipy.sparse.csgraph import breadth_first_order
 
 from leakcfd.arrays import Bools, Floats, Ints
 from leakcfd.fv.flow import Flow
+from leakcfd.fv.streams import stream_at_points
 from leakcfd.mesh.mesh import Mesh, cell_edges, cross, edge_keys
 
 _NEAREST = 6
@@ -51,42 +50,6 @@ class Roles:
         return on_wall
 
 
-def stream_function(flow: Flow) -> Floats:
-    """At each point, the flow that passes on its right, less a constant: u = ∂ψ/∂y.
-
-    The face fluxes give it exactly at the middle of each edge. Half an edge's flow carries it to the ends.
-    """
-    volumes, inner, outer = flow.volumes, flow.volumes.inner, flow.volumes.outer
-    edges, which = np.unique(edge_keys(volumes.faces.points), return_inverse=True)
-    middle, centre = which[inner], len(edges) + volumes.face_cell
-    at_middle = _summed(middle, centre, flow.flux[inner], int(centre[-1]) + 1)[which]
-
-    tail, head = volumes.faces.points[:, :2].T
-    half_edge = cross(0.75 * flow.velocity[tail] + 0.25 * flow.velocity[head], volumes.edges / 2)
-    half_edge[outer] = flow.flux[outer] * np.sign(cross(volumes.faces.normal, volumes.edges)[outer])
-    weight = 1 / (volumes.edges**2).sum(axis=1)
-    weight[inner] *= ~np.isin(tail[inner], tail[outer])
-    return np.bincount(tail, weight * (at_middle - half_edge)) / np.bincount(tail, weight)
-
-
-def _summed(start: Ints, end: Ints, rise: Floats, count: int) -> Floats:
-    """Values on a graph's nodes, from their rise along each link."""
-    ends = start.astype(np.int32), end.astype(np.int32)
-    links = csr_array((np.arange(1, len(start) + 1), ends), shape=(count, count))
-    links = csr_array(links - links.T)
-    own, total = np.arange(count), np.zeros(count)
-    parent, unreached = own.copy(), np.ones(count, dtype=bool)
-    while unreached.any():  # once for each separate passage
-        order, found = breadth_first_order(links, int(unreached.argmax()))
-        parent[order[1:]], unreached[order] = found[order[1:]], False
-    child = own[parent != own]
-    link = np.ravel(links[parent[child], child])
-    total[child] = np.sign(link) * rise[np.abs(link) - 1]
-    while (parent != parent[parent]).any():  # each pass doubles the length of path summed
-        total, parent = total + total[parent], parent[parent]
-    return total
-
-
 class Carrier:
     """Triangles, each with one velocity. Side k of a triangle is the one opposite its corner k.
 
@@ -97,7 +60,7 @@ class Carrier:
     def __init__(self, flow: Flow, roles: Roles, mesh: Mesh | None = None) -> None:
         self.flow, self.roles, self.mesh = flow, roles, mesh or flow.volumes.mesh
         self.names = list(self.mesh.boundaries)
-        self.psi = stream_function(flow)
+        self.psi = stream_at_points(flow)
         self.triangles, self.cell = _triangles(self.mesh)
         self.outdoors = roles.outdoor_cells(self.mesh)[self.cell]
         corners = self.mesh.points[self.triangles]

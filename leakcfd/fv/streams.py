@@ -2,33 +2,59 @@
 
 import numpy as np
 from scipy.sparse import csr_array
+from scipy.sparse.csgraph import breadth_first_order
 
 from leakcfd.arrays import Floats, Ints
 from leakcfd.fv.flow import Flow
-from leakcfd.fv.linear import direct
-from leakcfd.mesh.mesh import edge_keys
+from leakcfd.mesh.mesh import cross, edge_keys
+
+
+def _stream_at_edges(flow: Flow) -> Floats:
+    """For each face, the flow that passes on the right of the middle of its edge, less a constant: u = ∂ψ/∂y.
+
+    An inner face runs from the middle of an edge to its cell's centre, and its flux is the difference in
+    the stream function between the two. The fluxes have no divergence, so any path gives the same sum.
+    """
+    volumes = flow.volumes
+    edges, which = np.unique(edge_keys(volumes.faces.points), return_inverse=True)
+    middle, centre = which[volumes.inner], len(edges) + volumes.face_cell
+    return _summed(middle, centre, flow.flux[volumes.inner], int(centre[-1]) + 1)[which]
+
+
+def _summed(start: Ints, end: Ints, rise: Floats, count: int) -> Floats:
+    """Values on a graph's nodes, from their rise along each link."""
+    ends = start.astype(np.int32), end.astype(np.int32)
+    links = csr_array((np.arange(1, len(start) + 1), ends), shape=(count, count))
+    links = csr_array(links - links.T)
+    own, total = np.arange(count), np.zeros(count)
+    parent, unreached = own.copy(), np.ones(count, dtype=bool)
+    while unreached.any():  # once for each separate passage
+        order, found = breadth_first_order(links, int(unreached.argmax()))
+        parent[order[1:]], unreached[order] = found[order[1:]], False
+    child = own[parent != own]
+    link = np.ravel(links[parent[child], child])
+    total[child] = np.sign(link) * rise[np.abs(link) - 1]
+    while (parent != parent[parent]).any():  # each pass doubles the length of path summed
+        total, parent = total + total[parent], parent[parent]
+    return total
+
+
+def stream_at_points(flow: Flow) -> Floats:
+    """The stream function at each point: half an edge's flow carries it there from the edge's middle."""
+    volumes, inner, outer = flow.volumes, flow.volumes.inner, flow.volumes.outer
+    tail, head = volumes.faces.points[:, :2].T
+    half_edge = cross(0.75 * flow.velocity[tail] + 0.25 * flow.velocity[head], volumes.edges / 2)
+    half_edge[outer] = flow.flux[outer] * np.sign(cross(volumes.faces.normal, volumes.edges)[outer])
+    weight = 1 / (volumes.edges**2).sum(axis=1)
+    weight[inner] *= ~np.isin(tail[inner], tail[outer])
+    return np.bincount(tail, weight * (_stream_at_edges(flow) - half_edge)) / np.bincount(tail, weight)
 
 
 def stream_at_sides(flow: Flow) -> Floats:
-    """The stream function at the middle of each side of each cell, from 0 to 1 across the through-flow.
-
-    An inner face runs from the middle of a side to its cell's centre, and its flux is the difference in
-    the stream function between the two. The fluxes have no divergence, so all these differences agree.
-    """
-    volumes = flow.volumes
-    cell, flux, count = volumes.face_cell, flow.flux[volumes.inner], volumes.mesh.cell_count
-    keys = edge_keys(volumes.faces.points[volumes.inner])
-    order = np.argsort(keys)
-    shared = np.flatnonzero(np.diff(keys[order]) == 0)
-    one, other = order[shared], order[shared + 1]
-    rows = np.append(np.tile(np.arange(len(shared)), 2), len(shared))  # the last row sets the level
-    signs = np.append(np.repeat([1.0, -1.0], len(shared)), 1.0)
-    across = csr_array((signs, (rows, np.r_[cell[one], cell[other], 0])), shape=(len(shared) + 1, count))
-    at_centres = direct(csr_array(across.T @ across))(across.T @ np.append(flux[one] - flux[other], 0))
-    stream = at_centres[cell] - flux
-    closed = flow.flux[volumes.outer] == 0
-    on_walls = stream[np.isin(keys, edge_keys(volumes.faces.points[volumes.outer][closed]))]
-    return (stream - on_walls.min()) / np.ptp(on_walls)
+    """The stream function at the middle of each side of each cell, from 0 to 1 across the through-flow."""
+    volumes, stream = flow.volumes, _stream_at_edges(flow)
+    on_walls = stream[volumes.outer][flow.flux[volumes.outer] == 0]
+    return (stream[volumes.inner] - on_walls.min()) / np.ptp(on_walls)
 
 
 def share_through(flow: Flow, stream: Floats, cells: Ints) -> float:
