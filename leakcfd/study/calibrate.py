@@ -18,12 +18,13 @@ from leakcfd.study.identity import fingerprint
 from leakcfd.study.leak_model import FORMAT, LeakModel, load_leak_model
 from leakcfd.study.parallel import Crash, Say, run_tasks
 from leakcfd.study.repeats import alike
-from leakcfd.study.tabulate import Tabulation, tabulate
+from leakcfd.study.tabulate import ACCURACY, SMALL_PENETRATION, Tabulation, tabulate
 from leakcfd.version import __version__
 
 CACHE_VARIABLE = "LEAKCFD_CACHE"
 HIGHEST_PRESSURE = PRESSURE_RANGE[1]
 _POOR_FIT = 0.05
+_LOOSE_CHECK = 2 * ACCURACY
 
 
 def calibrate(
@@ -133,6 +134,12 @@ def _warnings(name: str, way: Tabulation) -> Iterator[str]:
         top = way.table.pressure_drop[-1]
         yield f"{name}, the table stops at {top:.3g} Pa and is extrapolated above: {way.stop}"
     yield from (f"{name}, {shortfall}." for shortfall in way.shortfalls)
+    if not way.shortfalls and (miss := way.table.interpolation_error) > _LOOSE_CHECK:
+        yield (
+            f"{name}, the worst check missed by {miss:.2%} (of the value, or of {SMALL_PENETRATION:g} for a "
+            f"smaller penetration), not the {ACCURACY:.1%} aimed at. That is within the solves' own error "
+            "bars: lower solver.tolerance to tighten it."
+        )
     # The table leaves the working range of pressure on purpose.
     said = (
         [text for text in one.warnings if not text.startswith("flow.pressure_drop")] for one in way.solutions

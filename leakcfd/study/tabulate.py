@@ -102,7 +102,7 @@ class _Ladder:
             if (solution := self._try(middle)) is None:
                 shortfalls.append(f"the solve at {middle:.3g} Pa failed, so the curves are unchecked there")
                 continue
-            miss, within_bars = _miss(curves, solution)
+            miss, within_bars = _miss(curves, solution, (self._solved[low], self._solved[high]))
             # The curves cannot be asked to predict the solver's own scatter from one mesh to the next.
             if miss <= ACCURACY or (within_bars and high / low < _NOISY_STEP):
                 worst = max(worst, miss)
@@ -148,17 +148,24 @@ class _Ladder:
         first, last = self._solved[low], self._solved[high]
         bend = abs(last.flow_rate / high / (first.flow_rate / low) - 1)
         rise = abs(last.penetration - first.penetration) / max(first.penetration, SMALL_PENETRATION)
-        return max(bend, rise) < ACCURACY
+        blur = min(first.penetration_error, last.penetration_error)
+        # Below a cut-off there is only the solver's scatter about zero, which more solves would not mend.
+        nil = max(first.penetration, last.penetration) <= blur
+        return bend < ACCURACY and (rise < ACCURACY or nil)
 
 
 def _penetration(solution: Solution) -> float:
     return 1.0 if solution.penetration > 1 - _ROUND_OFF else solution.penetration
 
 
-def _miss(curves: Curves, solution: Solution) -> tuple[float, bool]:
-    """The worse of the two relative misses, and whether each is allowed or within its solve's error bar."""
+def _miss(curves: Curves, solution: Solution, ends: tuple[Solution, Solution]) -> tuple[float, bool]:
+    """The worse of the two relative misses, and whether each is allowed or within the error bars.
+
+    The curves are drawn through the ends of the step, so they bring those solves' errors to the comparison.
+    """
     drop = np.array(solution.pressure_drop)
     scales = np.array([solution.flow_rate, max(solution.penetration, SMALL_PENETRATION)])
     misses = np.abs([curves.flow(drop) - solution.flow_rate, curves.penetration(drop) - solution.penetration])
-    allowed = np.maximum(ACCURACY * scales, [solution.flow_rate_error, solution.penetration_error])
+    of_curve = sum(end.penetration_error for end in ends) / 2
+    allowed = np.maximum(ACCURACY * scales, [solution.flow_rate_error, solution.penetration_error + of_curve])
     return float((misses / scales).max()), bool((misses <= allowed).all())

@@ -99,3 +99,21 @@ def test_the_table_stops_short_of_turbulence():
 def test_a_failed_check_is_a_shortfall():
     found = tabulate(solver(forchheimer(1e3, 1e6), np.ones_like, fails=lambda drop: 2 < drop < 3), 50)
     assert "unchecked" in found.shortfalls[0]
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_scatter_within_the_error_bars_is_not_chased(seed):
+    flow, random, bar = forchheimer(1e4, 1e6), np.random.default_rng(seed), 0.003
+
+    def fuchs(rate):
+        return np.maximum(1 - 1e-4 / rate, 0)
+
+    def scattered(drop):
+        found = solver(flow, lambda rate: max(fuchs(rate) + random.uniform(-bar, bar), 0))(drop)
+        found.penetration_error = bar
+        return found
+
+    found = tabulate(scattered, 50)
+    assert found.table.curves.penetration(DENSE) == pytest.approx(fuchs(flow(DENSE)), abs=3 * bar)
+    assert not found.shortfalls
+    assert len(found.solutions) < 0.8 * len(tabulate(solver(flow, fuchs), 50).solutions)
