@@ -32,6 +32,7 @@ _STIRRED = 4
 _PERFECT_SINK = 1e9
 _SHUT = 0.98
 """Of its room, the most that a fibre swells towards a neighbour that is nearer than a particle."""
+_CROWDING, _CROWDED_RADII = 0.05, 3
 _PER_STOKES = 0.5
 _NEGLIGIBLE, _SAMPLING = 0.2, 0.02
 _OFFSETS = np.geomspace(1e-4, 2, 36)
@@ -75,9 +76,14 @@ class OpenCell:
         self.airway = lru_cache(maxsize=1)(self._airway)
 
     def _airway(self, radius: float) -> Airway:
-        """Interception: the fibres swell by the particle's radius, in the flow round their true size."""
-        direction, room, fade = self.rays
-        points = self.mesh.points + direction * (np.minimum(radius, _SHUT * room) * fade)[:, None]
+        """Interception: the fibres swell by the particle's radius, in the flow round their true size.
+
+        The rings of cells also draw in, for particles diffuse through a far thinner layer than the air's.
+        """
+        direction, room, height = self.rays
+        swelling, reach = np.minimum(radius, _SHUT * room), _CROWDED_RADII * self.cell.array.radii.min()
+        drawn_in = swelling + (room - swelling) * _crowded(height / reach) / _crowded(room / reach)
+        points = self.mesh.points + direction * (drawn_in - height)[:, None]
         swollen = Mesh(points, self.mesh.triangles, self.mesh.quads, self.mesh.boundaries)
         return Airway(Volumes(swollen), self.carrier.psi_at(points), _ROLES, self.flow.flow_rate)
 
@@ -119,8 +125,13 @@ class OpenCell:
         return rate * (velocity + diffusivity * rate)
 
 
+def _crowded(height: Floats) -> Floats:
+    """A height whose steps shrink smoothly below 1, to ``_CROWDING`` of themselves at 0."""
+    return height + (1 - _CROWDING) * np.expm1(-height)
+
+
 def _rays(array: FibreArray, points: Floats) -> tuple[Floats, Floats, Floats]:
-    """Each point's ray from its fibre: its direction, its length to the rim, and the share still to go."""
+    """Each point's ray from its fibre: its direction, its length to the rim, and that to the point."""
     from scipy.spatial import KDTree
 
     shifts = np.stack(np.meshgrid(*[np.arange(-2, 3)] * 2), axis=-1).reshape(-1, 1, 2) * array.period
@@ -133,7 +144,7 @@ def _rays(array: FibreArray, points: Floats) -> tuple[Floats, Floats, Floats]:
     direction, steps = (points - centres[own]) / distance[:, None], centres[others] - centres[own, None]
     reach = ((steps**2).sum(axis=-1) + radii[own, None] ** 2 - radii[others] ** 2) / 2
     rim = 1 / (np.einsum("pd,pkd->pk", direction, steps) / np.where(reach > 0, reach, np.inf)).max(axis=1)
-    return direction, rim - radii[own], ((rim - distance) / (rim - radii[own])).clip(0, 1)
+    return direction, rim - radii[own], (np.minimum(distance, rim) - radii[own]).clip(0)
 
 
 @dataclass(eq=False)

@@ -22,6 +22,12 @@ def microns(diameters: Sequence[float]) -> str:
     ) + " µm"
 
 
+def refining(waiting: int, sizes: int, cells: int, bars: Sequence[float]) -> str:
+    """A line of progress. ``bars`` are those of the sizes that wait, once they have any."""
+    count = f"{waiting} of {sizes} particle sizes" if sizes > 1 else "particles"
+    return f"{count} on {cells:,} cells" + (f"; error bar so far {min(max(bars), 1):.1e}" if bars else "")
+
+
 def unmet(tolerance: float, missed: Sequence[Mapping[str, Any]], by_mesh: bool) -> str | None:
     """The warning about the rows that missed the tolerance, if any did."""
     if not missed:

@@ -14,12 +14,13 @@ from leakcfd.errors import InputError
 from leakcfd.fv.carrier import Particle
 from leakcfd.fv.settling import OUTDOORS
 from leakcfd.geometry.fibre_mesh import WALL
+from leakcfd.geometry.fibres import FibreArray
 from leakcfd.leak.answer import resolved_values
 from leakcfd.leak.blanket import Decay
 from leakcfd.leak.extrapolation import Estimate, extrapolate
 from leakcfd.leak.fibre_answer import blanket_answer, refuse_shedding
 from leakcfd.leak.particles_cell import Capture, OpenCell, begin, measure, open_gap
-from leakcfd.leak.particles_curve import microns, unmet, with_curve
+from leakcfd.leak.particles_curve import microns, refining, unmet, with_curve
 from leakcfd.leak.particles_stage import case_particles
 from leakcfd.leak.periodic import PeriodicFlow, blanket_flow
 from leakcfd.leak.refine import Progress, converge, planned_divisions
@@ -27,6 +28,8 @@ from leakcfd.leak.solution import Comparison, Fields, Level, Solution
 from leakcfd.properties.particles import diffusivity
 
 _HEADLINES = ("decay_rate", "decay_rate_error", "single_fibre_efficiency", "single_fibre_efficiency_error")
+_LITTLE_TO_GAIN = 1.5
+"""A bar, as a multiple of the part that no mesh would shrink."""
 
 
 def solve_blanket_particles(case: Case, progress: Progress | None, fields: bool) -> Solution:
@@ -34,7 +37,7 @@ def solve_blanket_particles(case: Case, progress: Progress | None, fields: bool)
     assert isinstance(blanket, FibresGeometry)
     cell = blanket_flow(case)
     refuse_shedding(blanket, cell)
-    _refuse_sieving(case, cell)
+    refuse_sieving(case, cell.array)
     air = converge(
         lambda n: {"permeability": cell.permeability(n)}, cell.base_cells, tolerance, limit, progress
     )
@@ -79,8 +82,8 @@ def solve_blanket_particles(case: Case, progress: Progress | None, fields: bool)
     return replace(solution, fields=_fields(opened(max(rate)), particles[shown])) if fields else solution
 
 
-def _refuse_sieving(case: Case, cell: PeriodicFlow) -> None:
-    gap = open_gap(cell.array)
+def refuse_sieving(case: Case, array: FibreArray) -> None:
+    gap = open_gap(array)
     if too_large := [diameter for diameter in case.pollutant.diameters if diameter >= gap]:
         raise InputError(
             f"pollutant.particle_diameter: a particle of {microns(too_large)} is larger than the gap "
@@ -102,7 +105,8 @@ def _refine(
     for count, divisions in enumerate(plan, 1):
         cell = opened(divisions)
         if progress:
-            progress(f"{len(waiting)} of {len(captures)} particle sizes on {cell.mesh.cell_count:,} cells")
+            bars = [_width(blanket, cell.cell, one) for one in waiting if len(one.levels) > 1]
+            progress(refining(len(waiting), len(captures), cell.mesh.cell_count, bars))
         measure(cell, waiting, tolerance)
         if count >= min(3, len(plan)):
             waiting = [one for one in waiting if not _settled(blanket, cell.cell, one, tolerance)]
@@ -112,11 +116,20 @@ def _refine(
 
 
 def _settled(blanket: FibresGeometry, cell: PeriodicFlow, capture: Capture, tolerance: float) -> bool:
-    """Whether the mesh's error in the rate is within the tolerance, and leaves room for the other errors."""
+    """Whether the tolerance is met, or is out of any mesh's reach and little of the bar is left to gain."""
     rate = _rate(cell, capture)
     whole = _penetration(blanket, cell, capture, Estimate(rate.value, _bar(capture, rate))).error
     rest = _penetration(blanket, cell, capture, Estimate(rate.value, capture.doubt * rate.value)).error
+    if tolerance < rest and whole < _LITTLE_TO_GAIN * rest:
+        return True
     return rate.error <= tolerance * rate.value and (whole <= tolerance or rest > 0.9 * tolerance)
+
+
+def _width(blanket: FibresGeometry, cell: PeriodicFlow, capture: Capture) -> float:
+    """The bars, as the tolerance measures them."""
+    rate = _rate(cell, capture)
+    whole = _penetration(blanket, cell, capture, Estimate(rate.value, _bar(capture, rate))).error
+    return max(whole, rate.error / rate.value)
 
 
 def _rates(cell: PeriodicFlow, capture: Capture) -> dict[int, float]:

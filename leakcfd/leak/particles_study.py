@@ -16,6 +16,7 @@ from leakcfd.fv.carrier import Particle
 from leakcfd.fv.release import Shares
 from leakcfd.fv.tracking import Tracker
 from leakcfd.leak.extrapolation import extrapolate
+from leakcfd.leak.particles_curve import refining
 from leakcfd.leak.particles_stage import Stage, balanced, in_faster_air, without_inertia
 from leakcfd.leak.refine import Progress
 
@@ -75,6 +76,12 @@ class Size:
     def flown(self) -> Particle:
         return self.particle if self.inertial else without_inertia(self.particle)
 
+    @property
+    def inertial_gain(self) -> float:
+        """What inertia adds to penetration on the finest mesh, less what interception takes."""
+        finest = max(self.levels)
+        return float(self.levels[finest][0] - self.plain[finest][0])
+
     def record(self, divisions: int, plain: Floats, whole: Shares, lasting: Floats | float) -> None:
         """Add a mesh's shares. ``plain`` is without inertia and interception.
 
@@ -125,8 +132,8 @@ class Study:
         for divisions in self.plan:
             self.stages.append(stage := self.stage_at(divisions))
             if progress:
-                count = f"{len(waiting)} of {len(sizes)} particle sizes" if len(sizes) > 1 else "particles"
-                progress(f"{count} on {stage.carrier.mesh.cell_count:,} cells")
+                bars = [_width(size.best) for size in waiting if len(size.levels) > 1]
+                progress(refining(len(waiting), len(sizes), stage.carrier.mesh.cell_count, bars))
             self.measure(waiting)
             last = divisions == self.plan[-1]
             cheap = 2 * stage.carrier.mesh.cell_count < _CHEAP

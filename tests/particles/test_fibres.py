@@ -84,3 +84,22 @@ def test_a_filled_duct_stops_as_much_as_the_blanket(tmp_path):
     assert 0.1 < blanket.penetration < 0.6
     assert filled.penetration == pytest.approx(blanket.penetration, abs=0.02)
     assert filled.uptake["wool"] == pytest.approx(1 - blanket.penetration, abs=0.02)
+
+
+def test_coarse_meshes_resolve_the_thin_layer_on_a_swollen_fibre():
+    """At a Péclet number of 11,000, diffusion adds a little to interception. It can never take away."""
+    sparse = BLANKET | {"arrangement": "staggered", "solidity": 0.003}
+    cell, particle = opened(2.5, 0.011, sparse, 4)
+    (tracked,), _ = cell.tracked([without_inertia(particle)], np.array([1e-6]))
+    assert 1.05 * tracked < cell.solved(particle) < 1.2 * tracked
+
+
+def test_refinement_stops_once_the_bar_is_not_the_meshs():
+    lines, thin = [], BLANKET | {"thickness": "0.3 mm"}
+    given = case(0.01, thin, {"mean_velocity": 0.02}, {"tolerance": 2e-4, "max_cells": 20_000})
+    found = solve(given, lines.append, fields=False)
+    assert not found.converged
+    assert "No finer mesh would help" in " ".join(found.warnings)
+    assert found.cells < 3000
+    assert "particles on" in lines[-1]
+    assert "error bar so far" in lines[-1]
