@@ -14,6 +14,8 @@ MAX_DIAMETERS = 1000
 MEDIANS = ("count_median_diameter", "mass_median_diameter")
 DIRECTIONS = {"-y": (0.0, -1.0), "+y": (0.0, 1.0), "-x": (-1.0, 0.0), "+x": (1.0, 0.0), "none": (0.0, 0.0)}
 _ALSO_CALLED = {"x": "+x", "y": "+y", "z": "none", "+z": "none", "-z": "none"}
+_DENSEST = 23
+"""In g/cm³, of any solid. No particle is as light as this many kg/m³."""
 
 Diameter = Annotated[units.Length, Field(gt=0)]
 
@@ -88,6 +90,15 @@ class Particles(Table):
         x, y = DIRECTIONS[self.gravity] if isinstance(self.gravity, str) else self.gravity
         length = math.hypot(x, y) or 1.0
         return x / length, y / length
+
+    def particle_cautions(self) -> list[str]:
+        density = self.particle_density
+        if not self.diameters or density > _DENSEST:
+            return []
+        return [
+            f"pollutant.particle_density is {density:g} kg/m³, far lighter than any dust or droplet. "
+            f'A bare number is in kg/m³; if you meant g/cm³, write "{density:g} g/cm^3".'
+        ]
 
     @field_validator("particle_diameter", mode="before")
     @classmethod

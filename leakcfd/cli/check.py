@@ -87,8 +87,12 @@ def _examine_case(file: Path, overrides: dict[str, Any], found: dict[str, Any]) 
     from leakcfd.leak.solve import build_domain
 
     with naming(file):
-        found["warnings"] += case.cautions()
+        found["warnings"] += case.cautions() + case.pollutant.particle_cautions()
         domain = build_domain(case)
+        if case.pollutant.diameters:
+            from leakcfd.leak.particles import refuse_impossible
+
+            refuse_impossible(case, domain)
         found["warnings"] = list(dict.fromkeys([*found["warnings"], *domain.notes]))
         found.update(
             walls={
@@ -109,10 +113,10 @@ def _as_text(found: dict[str, Any]) -> str:
         parts.append(mesh_summary(found["mesh"]))
     if "case" in found:
         from leakcfd.report.numbers import length, number
-        from leakcfd.report.tables import describe_case, label
+        from leakcfd.report.tables import describe_case, measure_rows
 
         facts = [("Gap", length(found["gap"])), ("Base mesh", f"{found['base_cells']:,} cells")]
-        facts += [(f"{label(key)} (SI)", number(value)) for key, value in found["geometry"].items()]
+        facts += [(f"{name} (SI)", value) for name, value in measure_rows(found["geometry"])]
         walls = [(name, number(wall["uptake_velocity"], ".3g")) for name, wall in found["walls"].items()]
         parts += [describe_case(found["case"]), columns(facts)]
         parts += [columns([("Wall", "Uptake velocity (m/s)"), *walls]), "The case is ready to run."]

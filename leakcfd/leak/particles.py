@@ -18,11 +18,12 @@ from leakcfd.leak.answer import UPTAKE, answer, resolved_values
 from leakcfd.leak.compare import formula_velocities, predicts_flow, shape_objections
 from leakcfd.leak.extrapolation import Estimate, extrapolate
 from leakcfd.leak.particles_curve import microns, unmet, with_curve
-from leakcfd.leak.particles_fibres import solve_blanket_particles
+from leakcfd.leak.particles_fibres import refuse_sieving, solve_blanket_particles
 from leakcfd.leak.particles_porous import FibreSinks
 from leakcfd.leak.particles_stage import Stage, case_particles, with_wall_layers
 from leakcfd.leak.particles_study import Size, Study
 from leakcfd.leak.passage import Passage, Workspace
+from leakcfd.leak.periodic import blanket_flow
 from leakcfd.leak.porous import porous_materials, porous_passage, with_porous_flow
 from leakcfd.leak.profiles import wall_profiles
 from leakcfd.leak.refine import Convergence, Progress, converge, planned_divisions
@@ -32,12 +33,20 @@ from leakcfd.leak.solution import Comparison, Fields, Level, Solution
 _NONE_LEFT_OUTDOORS = 1e-6
 _SMALL = 0.05
 """The diameter, as a share of the gap, past which interception is worth a warning."""
+_FOCUSED = 0.05
+"""The gain in penetration past which inertia at the mouth is worth a warning."""
 
 
 def solve_particles(case: Case, workspace: Workspace, progress: Progress | None, fields: bool) -> Solution:
     """With a list of sizes, the standard keys and the fields are those of the size that penetrates best."""
     if case.geometry.kind == "fibres":
-        return solve_blanket_particles(case, progress, fields)
+        solution = solve_blanket_particles(case, progress, fields)
+    else:
+        solution = _solve_passage(case, workspace, progress, fields)
+    return replace(solution, warnings=(*case.pollutant.particle_cautions(), *solution.warnings))
+
+
+def _solve_passage(case: Case, workspace: Workspace, progress: Progress | None, fields: bool) -> Solution:
     domain, tolerance, limit = workspace.domain(case), case.solver.tolerance, case.solver.max_cells
     refuse_impossible(case, domain)
     passage, base_cells = (
@@ -79,7 +88,9 @@ def solve_particles(case: Case, workspace: Workspace, progress: Progress | None,
         solution = replace(
             solution, correlations={**solution.correlations, "liu_nazaroff": comparisons[shown]}
         )
-    solution = replace(solution, warnings=(*solution.warnings, *_cautions(case, domain, particles, rows)))
+    cautions = _cautions(case, domain, particles, rows)
+    cautions += _focusing(case, sizes) if stages[0].roles.plenum else []
+    solution = replace(solution, warnings=(*solution.warnings, *cautions))
     solution = with_curve(solution, case, rows, shown)
     return _with_fields(solution, stages[shown], particles[shown]) if fields else solution
 
@@ -92,6 +103,9 @@ def _narrowest(domain: Domain) -> float:
 
 
 def refuse_impossible(case: Case, domain: Domain) -> None:
+    if case.geometry.kind == "fibres":
+        refuse_sieving(case, blanket_flow(case).array)
+        return
     gap = _narrowest(domain)
     if too_large := [diameter for diameter in case.pollutant.diameters if diameter > gap * (1 + 1e-9)]:
         raise InputError(
@@ -199,14 +213,36 @@ def _cautions(
     return found
 
 
+def _focusing(case: Case, sizes: Sequence[Size]) -> list[str]:
+    gains = {one: size.inertial_gain for one, size in zip(case.pollutant.diameters, sizes, strict=True)}
+    if not (focused := [diameter for diameter, gain in gains.items() if gain > _FOCUSED]):
+        return []
+    return [
+        f"Inertia at the mouth carries particles of {microns(focused)} away from the walls, which raises "
+        f"their penetration by up to {max(gains.values()):.2f}. The formulas leave that out, as does "
+        'flow.entrance = "developed". It depends on the shape of the mouth.'
+    ]
+
+
 def _with_fields(solution: Solution, stage: Stage, particle: Particle) -> Solution:
     """The fields are always from finite volumes, so they leave inertia out."""
     flow, domain, solver = stage.flow, stage.passage.domain, stage.passage.solver
     problem = stage.problem(particle)
     concentration = problem.picture(solver)
     velocities = dict.fromkeys(domain.walls, problem.sticking)
+    walls = wall_profiles(domain, flow, concentration, velocities, particle.diffusivity, solver)
+    hidden = stage.hidden_layers(particle)
+    for name in hidden:
+        unknown = np.full_like(walls[name].flux, np.nan)
+        walls[name] = replace(walls[name], flux=unknown, sherwood=unknown)
+    left_out = (
+        f"The wall profiles leave out the local flux and Sherwood number on {', '.join(hidden)}: particles "
+        "diffuse there through a layer too thin for this mesh. The error bars on penetration and uptake "
+        "allow for that. A lower solver.tolerance gives a finer mesh."
+    )
     return replace(
         solution,
         fields=Fields(flow.volumes.mesh, flow.velocity, flow.pressure, concentration),
-        walls=wall_profiles(domain, flow, concentration, velocities, particle.diffusivity, solver),
+        walls=walls,
+        warnings=(*solution.warnings, *[left_out] * bool(hidden)),
     )

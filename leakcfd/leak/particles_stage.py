@@ -29,6 +29,8 @@ _INERTIA_SAFETY = 3
 _NO_INERTIA = 1e-9
 # From refinement studies of straight, bent and rough cracks.
 _FIRST_CELLS, _THICK_LAYER, _BLUR = 0.4, 0.25, 1.5
+_ALL_SETTLING = 10
+"""Settling ÷ diffusion at a wall, past which the layer that diffusion makes hardly alters the flux."""
 
 
 _layered: WeakKeyDictionary[Passage, Passage] = WeakKeyDictionary()
@@ -166,19 +168,28 @@ class Stage:
 
         Each wall has two: the one that diffusion makes, and the one that settling does.
         """
+        layers = self._layers(particle).clip(1e-300, _THICK_LAYER)
+        by_wall = (layers * np.minimum(_FIRST_CELLS * self._near_walls / layers, 1) ** 1.5).max(axis=0)
+        surviving = min(np.exp(1 - self.wall_loss(particle)), 1)
+        return np.concatenate(
+            [[surviving * by_wall.sum()], by_wall, np.zeros(len(self.names) - len(by_wall))]
+        )
+
+    def hidden_layers(self, particle: Particle) -> list[str]:
+        """The walls whose local flux is an artefact: diffusion sets it, in a layer within two cells."""
+        diffused, fallen = self._layers(particle)
+        hidden = (self._near_walls > diffused) & (fallen < _ALL_SETTLING * diffused)
+        return [name for name, is_hidden in zip(self.roles.walls, hidden, strict=True) if is_hidden]
+
+    def _layers(self, particle: Particle) -> Floats:
+        """For each wall, the shares of the flow that diffusion would clear, and that settling would."""
         volumes = self.flow.volumes
         falling = [
             np.abs(volumes.faces.normal[volumes.boundary[name]] @ particle.fall).sum()
             for name in self.roles.walls
         ]
-        layers = np.array(
+        return np.array(
             [self._lighthill * particle.diffusivity ** (2 / 3), np.divide(falling, self.flow.flow_rate)]
-        )
-        layers = layers.clip(1e-300, _THICK_LAYER)
-        by_wall = (layers * np.minimum(_FIRST_CELLS * self._near_walls / layers, 1) ** 1.5).max(axis=0)
-        surviving = min(np.exp(1 - self.wall_loss(particle)), 1)
-        return np.concatenate(
-            [[surviving * by_wall.sum()], by_wall, np.zeros(len(self.names) - len(by_wall))]
         )
 
     @cached_property

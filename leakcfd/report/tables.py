@@ -9,6 +9,7 @@ from leakcfd.report.numbers import MISSING, length, number, with_bar
 
 # Units of the result keys that only some leaks have.
 DETAIL_UNITS = {"decay_rate": "1/m", "permeability": "m²", "array_permeability": "m²"}
+_SOLVERS_OWN = ("jet_height", "jet_run")
 
 
 class Grid(NamedTuple):
@@ -95,8 +96,11 @@ def correlation_table(solution: Solution) -> Grid:
 
 
 def geometry_table(solution: Solution) -> Grid:
-    measures = solution.details.get("geometry", {})
-    return Grid(("Geometry", "Value (SI)"), [(label(key), number(value)) for key, value in measures.items()])
+    return Grid(("Geometry", "Value (SI)"), measure_rows(solution.details.get("geometry", {})))
+
+
+def measure_rows(measures: Mapping[str, float]) -> list[tuple[str, str]]:
+    return [(label(key), number(value)) for key, value in measures.items() if key not in _SOLVERS_OWN]
 
 
 def author(correlation: str) -> str:
