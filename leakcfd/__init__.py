@@ -10,8 +10,7 @@ from leakcfd.errors import ConvergenceError, InputError, LeakError
 from leakcfd.version import __version__
 
 if TYPE_CHECKING:
-    from leakcfd.api import Result, load, run
-    from leakcfd.building.run import run_building
+    from leakcfd.api import Result, load, run, run_building
     from leakcfd.studies import calibrate, ensemble, fit, sweep
     from leakcfd.study.leak_model import load_leak_model
 
@@ -31,10 +30,9 @@ __all__ = [
     "sweep",
 ]
 _HOMES = {
-    **dict.fromkeys(("Result", "load", "run"), "api"),
+    **dict.fromkeys(("Result", "load", "run", "run_building"), "api"),
     **dict.fromkeys(("calibrate", "ensemble", "fit", "sweep"), "studies"),
     "load_leak_model": "study.leak_model",
-    "run_building": "building.run",
 }
 
 

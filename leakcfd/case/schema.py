@@ -253,6 +253,7 @@ class Case(Table):
             )
         gas = self.resolved_gas()
         if gas is None:
+            found += self.pollutant.particle_cautions()
             return found + ["walls is not used: particles stick to every wall they touch."] * bool(self.walls)
         if self.geometry.wall_names and {"all", *self.geometry.wall_names} <= set(self.walls):
             found.append("walls.all has no effect, because every wall has an entry of its own.")

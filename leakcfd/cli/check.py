@@ -87,7 +87,7 @@ def _examine_case(file: Path, overrides: dict[str, Any], found: dict[str, Any]) 
     from leakcfd.leak.solve import build_domain
 
     with naming(file):
-        found["warnings"] += case.cautions() + case.pollutant.particle_cautions()
+        found["warnings"] += case.cautions()
         domain = build_domain(case)
         if case.pollutant.diameters:
             from leakcfd.leak.particles import refuse_impossible

@@ -25,9 +25,9 @@ PROBE = "import pyvista; pyvista.Plotter(window_size=[8, 8]).render_window.Rende
 )
 def command(result: Path, field: str, stretch: float | None) -> None:
     """Open the fields of a results folder in a PyVista window."""
-    from leakcfd.api import load
+    from leakcfd.api import load_leak_result
 
-    stored = load(result)
+    stored = load_leak_result(result)
     if not can_open_window():
         raise InputError(
             "there is no display to open a window on. Open the folder's report.html in a browser, "

@@ -40,10 +40,8 @@ _FOCUSED = 0.05
 def solve_particles(case: Case, workspace: Workspace, progress: Progress | None, fields: bool) -> Solution:
     """With a list of sizes, the standard keys and the fields are those of the size that penetrates best."""
     if case.geometry.kind == "fibres":
-        solution = solve_blanket_particles(case, progress, fields)
-    else:
-        solution = _solve_passage(case, workspace, progress, fields)
-    return replace(solution, warnings=(*case.pollutant.particle_cautions(), *solution.warnings))
+        return solve_blanket_particles(case, progress, fields)
+    return _solve_passage(case, workspace, progress, fields)
 
 
 def _solve_passage(case: Case, workspace: Workspace, progress: Progress | None, fields: bool) -> Solution:

@@ -148,3 +148,40 @@ def test_an_ensemble_over_ranks_equals_a_serial_one(case):
     found = document(leakcfd("ensemble", case, "--seeds", 3, "--json", "--no-files", ranks=2))
     expected = api.ensemble(case, seeds=3, workers=1)
     assert found["penetration"]["mean"] == pytest.approx(expected.penetration["mean"], abs=1e-7)
+
+
+FIBRES = """
+[geometry]
+kind = "fibres"
+arrangement = "staggered"
+fibre_diameter = "10 um"
+solidity = 0.05
+thickness = "1 cm"
+
+[flow]
+mean_velocity = "2 cm/s"
+
+[walls]
+fibres = { gamma = 1e-6 }
+"""
+PARTICLES = """
+[geometry]
+kind = "crack"
+height = "0.2 mm"
+length = "1 cm"
+
+[flow]
+pressure_drop = "4 Pa"
+
+[pollutant]
+particle_diameter = "0.05 um"
+"""
+
+
+@needs_petsc
+@pytest.mark.parametrize("text", [FIBRES, PARTICLES], ids=["fibres", "particles"])
+def test_periodic_meshes_and_settling_are_shared_too(case, text):
+    case.write_text(text)
+    expected, found = api.run(case), document(leakcfd("run", case, "--json", "--no-files", ranks=2))
+    assert found["pressure_drop"] == pytest.approx(expected.pressure_drop, rel=1e-7)
+    assert found["penetration"] == pytest.approx(expected.penetration, abs=1e-7)
