@@ -124,7 +124,10 @@ class Linearisation:
         # Air that enters from rest has turned ½u² of its pressure into speed, which halves what it brings.
         self.advected = inertia * np.where(equations.conditions.accelerating & (self.flux < 0), 0.5, 1.0)
         self.carried = self._carried(nodal)
-        self.momentum = self.flux * self.carried
+
+    @property
+    def momentum(self) -> Floats:
+        return self.flux * self.carried
 
     def _carried(self, nodal_velocity: Floats) -> Floats:
         return self.advected * np.array([self.upwind(part) for part in nodal_velocity])
@@ -159,7 +162,7 @@ class Linearisation:
         columns = 3 * volumes.stencil[:, :, None] + np.arange(3, dtype=INDEX)
         matrix = fixed_width(weights.reshape(-1, 3 * STENCIL), columns, 3 * volumes.count)
         matrix.eliminate_zeros()
-        return matrix
+        return matrix.copy()  # which leaves the room of those zeros behind
 
     def compact_jacobian(self, compact_flux: csr_array | None = None) -> csr_array:
         """The Jacobian in (u, v, p) without the terms that reach beyond a face's own cell.

@@ -72,7 +72,7 @@ class PetscSolver:
     def __call__(self, matrix: csr_array) -> Inverse:
         """For a matrix that every rank holds whole."""
         rows = np.arange(matrix.shape[0])
-        # METIS's order fills in a quarter less than MUMPS's own, but PETSc passes it on from one rank only.
+        # METIS's order fills in a fifth less than MUMPS's own, but PETSc passes it on from one rank only.
         order = nested_dissection(matrix) if self.ranks is None and not self.krylov else None
         place = rows if order is None else np.argsort(order)
         return self._prepare(matrix, _Layout(place, *self._run(len(rows)), rows), ordered=order is not None)

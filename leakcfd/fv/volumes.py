@@ -37,7 +37,7 @@ class Faces:
     An inner face leads into that of ``points[:, 1]``, its head.
     """
 
-    points: Ints
+    points: np.ndarray
     """The stencil, padded with the tail."""
     normal: Floats
     """As long as the face."""
@@ -52,7 +52,7 @@ class Faces:
 def _inner_faces(points: Floats, cells: Ints) -> Faces:
     sides = cells.shape[1]
     turn = (np.arange(sides)[:, None] + np.arange(STENCIL) % sides) % sides
-    stencil = cells[:, turn].reshape(-1, STENCIL)
+    stencil = cells.astype(INDEX)[:, turn].reshape(-1, STENCIL)
     middle = np.array([0.5, 0.5, 0, 0])
     centre = np.where(np.arange(STENCIL) < sides, 1 / sides, 0)
     corners = points[stencil] - points[stencil[:, :1]]
@@ -67,7 +67,7 @@ def _inner_faces(points: Floats, cells: Ints) -> Faces:
 
 
 def _boundary_faces(points: Floats, edges: Ints) -> Faces:
-    stencil = edges[:, [[0, 1, 0, 0], [1, 0, 1, 1]]].reshape(-1, STENCIL)
+    stencil = edges.astype(INDEX)[:, [[0, 1, 0, 0], [1, 0, 1, 1]]].reshape(-1, STENCIL)
     normal = np.repeat(_turned_right(points[edges[:, 1]] - points[edges[:, 0]]) / 2, 2, axis=0)
     offset = (points[stencil[:, 1]] - points[stencil[:, 0]]) / 4
     value = np.tile([0.75, 0.25, 0, 0], (len(stencil), 1))

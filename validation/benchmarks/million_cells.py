@@ -33,7 +33,7 @@ def measure(cells: int, backend: str) -> None:
     for divisions in (max(finest // 16, 2), max(finest // 4, 3), finest):
         flow = passage.flow(divisions)
     transport = passage.transport(finest, OZONE)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9
     peaks = [peak] if (ranks := mpi.world()) is None else ranks.gather(peak)
     if mpi.is_first():
         figures = {
@@ -70,7 +70,7 @@ def main() -> None:
         print(
             f"{ranks} rank(s), {run['cells']:,} cells: {run['seconds']:.0f} s, "
             f"speed-up {first['seconds'] / run['seconds']:.2f}, "
-            f"peak {' + '.join(f'{peak:.1f}' for peak in run['gigabytes'])} GiB; "
+            f"peak {' + '.join(f'{peak:.1f}' for peak in run['gigabytes'])} GB; "
             f"flow rate {run['flow_rate']:.9e} m²/s, penetration {run['penetration']:.9f}",
             flush=True,
         )
