@@ -13,7 +13,7 @@ from leakcfd.building.steps import DAY, HOUR, MINUTE, Clock, Steps
 from leakcfd.building.temperatures import Thermal
 from leakcfd.errors import InputError
 
-ALWAYS, NEVER = Steps.constant(1), Steps.constant(0)
+ALWAYS = Steps.constant(1)
 _FREEZING = 273.15
 
 

@@ -25,22 +25,16 @@ class Upwind:
         return self.ends @ values + self.lever @ (self.gradient @ values)
 
 
-def end_weights(volumes: Volumes, flux: Floats, downwind: Floats | float = _DOWNWIND_WEIGHT) -> Floats:
-    """Weights on each face's tail and head. A boundary face takes its own node's value."""
-    on_head = np.where(flux >= 0, downwind, 1 - downwind)
-    on_head[volumes.outer] = 0
-    return np.column_stack([1 - on_head, on_head])
-
-
 def upwind(volumes: Volumes, flux: Floats, central: Bools | None = None) -> Upwind:
     """Faces marked ``central`` take the plain mean of their two nodes instead."""
-    ends = end_weights(
-        volumes, flux, _DOWNWIND_WEIGHT if central is None else np.where(central, 0.5, _DOWNWIND_WEIGHT)
-    )
-    lever = volumes.faces.offset - ends[:, 1:] * volumes.edges
+    downwind = _DOWNWIND_WEIGHT if central is None else np.where(central, 0.5, _DOWNWIND_WEIGHT)
+    on_head = np.where(flux >= 0, downwind, 1 - downwind)
+    on_head[volumes.outer] = 0  # a boundary face has its own node only
+    ends = np.column_stack([1 - on_head, on_head])
+    lever = volumes.faces.offset - on_head[:, None] * volumes.edges
     if central is not None:
         lever[central] = 0
-    upstream = np.where(ends[:, 1] > 0.5, volumes.ends[:, 1], volumes.ends[:, 0])
+    upstream = np.where(on_head > 0.5, volumes.ends[:, 1], volumes.ends[:, 0])
     return Upwind(
         fixed_width(ends, volumes.ends, volumes.count),
         fixed_width(lever, np.column_stack([2 * upstream, 2 * upstream + 1]), 2 * volumes.count),

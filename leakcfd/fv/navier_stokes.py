@@ -139,12 +139,10 @@ class Linearisation:
     def friction(self) -> Floats:
         """The viscous force on the wall at each node: what its volume's momentum balance lacks."""
         equations = self.equations
-        lacking = self.state[-1] * equations.conditions.load.ravel() - equations.net_outflow(
-            self.momentum, self.flux
-        )
-        return (lacking - equations.free @ lacking - equations.held_stress @ self.state[:-1]).reshape(-1, 3)[
-            :, :2
-        ]
+        load = self.state[-1] * equations.conditions.load.ravel()
+        lacking = load - equations.net_outflow(self.momentum, self.flux)
+        on_held = lacking - equations.free @ lacking - equations.held_stress @ self.state[:-1]
+        return on_held.reshape(-1, 3)[:, :2]
 
     def derivative(self, step: Floats) -> Floats:
         """The Jacobian times a step."""

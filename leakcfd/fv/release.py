@@ -13,7 +13,7 @@ from leakcfd.arrays import Bools, Floats, Ints
 from leakcfd.fv.carrier import Carrier, Particle
 from leakcfd.fv.tracking import ALOFT, Swarm, Tracker
 from leakcfd.mesh.boundary import chains
-from leakcfd.mesh.mesh import cross, edge_keys
+from leakcfd.mesh.mesh import cross, edge_keys, run_edges
 
 _ACROSS = (1 - np.cos(np.linspace(0, np.pi, 48))) / 2
 _BESIDE = np.geomspace(1e-3, 4, 7)
@@ -42,7 +42,7 @@ class Gateway:
         indoors = {roles.outlet, roles.symmetry, *roles.walls}
         names = [name for name in carrier.names if name not in indoors] if roles.plenum else [roles.inlet]
         runs = chains(np.concatenate([mesh.boundaries[name] for name in names]))
-        self.edges = np.concatenate([np.column_stack([run[:-1], run[1:]]) for run in runs])
+        self.edges = np.concatenate([run_edges(run) for run in runs])
         self.triangle = carrier.side_of(self.edges) // 3
         self.lengths = mesh.edge_lengths(self.edges)
         self.tangent = mesh.edge_vectors(self.edges) / self.lengths[:, None]

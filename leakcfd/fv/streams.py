@@ -6,6 +6,7 @@ from scipy.sparse.csgraph import breadth_first_order
 
 from leakcfd.arrays import Floats, Ints
 from leakcfd.fv.flow import Flow
+from leakcfd.mesh.graphs import summed_from_roots
 from leakcfd.mesh.mesh import cross, edge_keys
 
 
@@ -34,9 +35,7 @@ def _summed(start: Ints, end: Ints, rise: Floats, count: int) -> Floats:
     child = own[parent != own]
     link = np.ravel(links[parent[child], child])
     total[child] = np.sign(link) * rise[np.abs(link) - 1]
-    while (parent != parent[parent]).any():  # each pass doubles the length of path summed
-        total, parent = total + total[parent], parent[parent]
-    return total
+    return summed_from_roots(parent, total)
 
 
 def stream_at_points(flow: Flow) -> Floats:

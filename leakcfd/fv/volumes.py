@@ -13,6 +13,7 @@ from scipy.sparse import csr_array
 
 from leakcfd.arrays import Floats, Ints
 from leakcfd.mesh.mesh import Mesh, cross
+from leakcfd.mesh.pieces import side_cells
 
 STENCIL = 4
 INDEX = np.int32  # ample for the largest mesh allowed, and half the memory traffic of the default
@@ -117,8 +118,7 @@ class Volumes:
     @cached_property
     def face_cell(self) -> Ints:
         """The cell that holds each inner face."""
-        sides = np.repeat([3, 4], [len(cells) for cells in self.mesh.blocks])
-        return np.repeat(np.arange(len(sides)), sides)
+        return side_cells(self.mesh)
 
     @cached_property
     def face_lengths(self) -> Floats:

@@ -1,17 +1,8 @@
-"""Building blocks of structured base meshes."""
+"""The spacing of the grid lines of structured base meshes."""
 
 import numpy as np
 
-from leakcfd.arrays import Floats, Ints
-
-
-def grid_quads(number: Ints) -> Ints:
-    """The cells of a grid of point numbers; anticlockwise if its two axes are right-handed."""
-    return np.stack([number[:-1, :-1], number[1:, :-1], number[1:, 1:], number[:-1, 1:]], -1).reshape(-1, 4)
-
-
-def run_edges(run: Ints) -> Ints:
-    return np.column_stack([run[:-1], run[1:]])
+from leakcfd.arrays import Floats
 
 
 def graded(length: float, first: float, last: float, growth: float, largest: float = np.inf) -> Floats:

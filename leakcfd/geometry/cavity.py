@@ -10,10 +10,9 @@ from itertools import pairwise
 import numpy as np
 
 from leakcfd.arrays import Bools, Floats, Ints
-from leakcfd.geometry.blocks import grid_quads
 from leakcfd.geometry.domain import Domain
 from leakcfd.mesh.family import MeshFamily
-from leakcfd.mesh.mesh import Mesh
+from leakcfd.mesh.mesh import Mesh, grid_quads
 
 INSULATION = "insulation"
 WALLS = ("entry", "outer", "inner", "bottom", "top", "exit")

@@ -6,11 +6,11 @@ import numpy as np
 
 from leakcfd.arrays import Floats, Ints
 from leakcfd.errors import InputError
-from leakcfd.geometry.blocks import graded, grid_quads, run_edges
+from leakcfd.geometry.blocks import graded
 from leakcfd.geometry.domain import Domain, Slit
 from leakcfd.mesh.boundary import chains
 from leakcfd.mesh.family import MeshFamily
-from leakcfd.mesh.mesh import Mesh
+from leakcfd.mesh.mesh import Mesh, grid_quads, run_edges
 
 # Lengths of base cells along the crack, in heights. Most of the error arises across it, so these are long.
 _AT_CORNER, _AT_EXIT, _GROWTH = 0.7, 1.5, 2.2

@@ -11,11 +11,10 @@ import numpy as np
 from scipy.spatial import HalfspaceIntersection, KDTree
 
 from leakcfd.arrays import Floats, Ints
-from leakcfd.geometry.blocks import grid_quads
 from leakcfd.geometry.domain import Domain
 from leakcfd.geometry.fibres import FibreArray
 from leakcfd.mesh.family import Curves, MeshFamily
-from leakcfd.mesh.mesh import Mesh, no_cells
+from leakcfd.mesh.mesh import Mesh, grid_quads, no_cells
 
 WALL = "fibres"
 _RING_GROWTH = 1.7

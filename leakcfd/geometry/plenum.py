@@ -6,10 +6,10 @@ import numpy as np
 
 from leakcfd.arrays import Bools, Floats, Ints
 from leakcfd.errors import InputError
-from leakcfd.geometry.blocks import graded, grid_quads, run_edges
+from leakcfd.geometry.blocks import graded
 from leakcfd.geometry.domain import Domain
 from leakcfd.mesh.boundary import chains
-from leakcfd.mesh.mesh import Mesh, free_name, no_cells
+from leakcfd.mesh.mesh import Mesh, free_name, grid_quads, no_cells, run_edges
 
 REGION = "plenum"
 FACADE = "outdoor facade"

@@ -9,11 +9,10 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from leakcfd.arrays import Bools, Floats, Ints
 from leakcfd.mesh.boundary import interior_angles
+from leakcfd.mesh.graphs import components
 from leakcfd.mesh.lattice import Lattice, lattice
 from leakcfd.mesh.mesh import Mesh, cell_edges, edge_keys, no_cells
 
@@ -131,8 +130,7 @@ class MeshFamily:
         if len(self.periodic) == 0:
             return np.arange(count)
         source, image = (self._points_along(edges, n).ravel() for edges in np.hsplit(self.periodic, 2))
-        links = coo_array((np.ones(len(source)), (source, image)), shape=(count, count))
-        return connected_components(links, directed=False)[1].astype(np.int64)
+        return components(count, source, image)
 
 
 def _crowd(weights: Floats, power: Floats) -> Floats:

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from leakcfd.arrays import Floats, Ints
+from leakcfd.mesh.mesh import grid_quads
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,9 +48,7 @@ def lattice(corners: int, divisions: int) -> Lattice:
     inside = i + j <= (n if corners == 3 else 2 * n)
     number = np.where(inside, np.cumsum(inside).reshape(inside.shape) - 1, -1)
     a, b = i[inside], j[inside]
-    squares = np.stack([number[:-1, :-1], number[1:, :-1], number[1:, 1:], number[:-1, 1:]], -1).reshape(
-        -1, 4
-    )
+    squares = grid_quads(number)
     if corners == 4:
         weights = np.column_stack([(n - a) * (n - b), a * (n - b), a * b, (n - a) * b]) / n**2
         sides = np.stack([number[:, 0], number[n, :], number[::-1, n], number[0, ::-1]])

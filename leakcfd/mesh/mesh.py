@@ -35,6 +35,15 @@ def cell_edges(cells: Ints) -> Ints:
     return np.stack([cells, np.roll(cells, -1, axis=1)], axis=-1)
 
 
+def grid_quads(number: Ints) -> Ints:
+    """The cells of a grid of point numbers; anticlockwise if its two axes are right-handed."""
+    return np.stack([number[:-1, :-1], number[1:, :-1], number[1:, 1:], number[:-1, 1:]], -1).reshape(-1, 4)
+
+
+def run_edges(run: Ints) -> Ints:
+    return np.column_stack([run[:-1], run[1:]])
+
+
 def signed_areas(points: Floats, cells: Ints) -> Floats:
     """Cell areas, negative where the corners run clockwise."""
     corners = points[cells] - points[cells[:, :1]]

@@ -1,18 +1,11 @@
 """Which cells hang together, and the mesh made of some of them."""
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from leakcfd.arrays import Bools, Ints
 from leakcfd.mesh.family import Curves
+from leakcfd.mesh.graphs import components
 from leakcfd.mesh.mesh import Mesh, edge_keys
-
-
-def components(count: int, first: Ints, second: Ints) -> Ints:
-    """A label for each of ``count`` items, shared by those that a chain of pairs joins."""
-    graph = coo_array((np.ones(len(first), dtype=bool), (first, second)), shape=(count, count))
-    return connected_components(graph, directed=False)[1].astype(np.int64)
 
 
 def equal_pairs(keys: Ints) -> tuple[Ints, Ints]:

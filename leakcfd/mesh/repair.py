@@ -8,8 +8,9 @@ import numpy as np
 from leakcfd.arrays import Bools, Floats, Ints
 from leakcfd.mesh.faults import fault_at, tangled
 from leakcfd.mesh.formats.raw import three_dimensional
+from leakcfd.mesh.graphs import components
 from leakcfd.mesh.mesh import cell_edges, cross, edge_keys, signed_areas
-from leakcfd.mesh.pieces import components, equal_pairs
+from leakcfd.mesh.pieces import equal_pairs
 
 FLAT = 1e-6
 """Thickness, as a fraction of its extent, below which a mesh lies in a plane."""

@@ -3,6 +3,7 @@
 import numpy as np
 
 from leakcfd.arrays import Floats, Ints
+from leakcfd.mesh.graphs import summed_from_roots
 from leakcfd.mesh.mesh import cross
 
 
@@ -25,7 +26,4 @@ def stream_function(points: Floats, edges: Ints, velocity: Floats) -> Floats:
     _, parent = breadth_first_order(minimum_spanning_tree(graph), 0, directed=False)
     own = np.arange(len(points))
     parent = np.where(parent < 0, own, parent)
-    total = flow_across(parent, own)
-    while (parent != parent[parent]).any():  # each pass doubles the length of path summed
-        total, parent = total + total[parent], parent[parent]
-    return total
+    return summed_from_roots(parent, flow_across(parent, own))

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from leakcfd.geometry.blocks import run_edges
 from leakcfd.geometry.crack import crack_domain
 from leakcfd.mesh.boundary import arc_lengths, chains, interior_angles, reentrant_corners
+from leakcfd.mesh.mesh import run_edges
 from validation.solver.manufactured import awkward_mesh
 
 

@@ -68,7 +68,7 @@ def test_a_particle_larger_than_the_gap_between_fibres_is_refused():
 def test_a_filled_duct_stops_as_much_as_the_blanket(tmp_path):
     import meshio
 
-    from leakcfd.geometry.blocks import grid_quads
+    from leakcfd.mesh.mesh import grid_quads
 
     points = np.stack(np.meshgrid(np.linspace(0, 5, 7), [0, 50, 100], [0], indexing="ij"), axis=-1).reshape(
         -1, 3

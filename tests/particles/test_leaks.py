@@ -106,7 +106,7 @@ def half_slit(tmp_path):
     """The lower half of a slit 1 mm × 1 cm, in triangles."""
     import meshio
 
-    from leakcfd.geometry.blocks import grid_quads
+    from leakcfd.mesh.mesh import grid_quads
 
     points = np.stack(np.meshgrid(np.linspace(0, 10, 9), [0, 0.25, 0.5], indexing="ij"), axis=-1).reshape(
         -1, 2

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from leakcfd.geometry.blocks import graded, grid_quads, run_edges
-from leakcfd.mesh.mesh import Mesh
+from leakcfd.geometry.blocks import graded
+from leakcfd.mesh.mesh import Mesh, grid_quads, run_edges
 from leakcfd.mesh.write import write_mesh
 from leakcfd.properties.air import PAPER_AIR
 

@@ -8,11 +8,10 @@ from numpy.typing import ArrayLike
 from leakcfd.arrays import Floats, Ints
 from leakcfd.fv.conditions import Inflow, through_flow
 from leakcfd.fv.flow import TOLERANCE, Drive, Flow, FlowSolver
-from leakcfd.geometry.blocks import grid_quads, run_edges
 from leakcfd.leak.extrapolation import extrapolate
 from leakcfd.leak.passage import Grids
 from leakcfd.mesh.family import MeshFamily
-from leakcfd.mesh.mesh import Mesh
+from leakcfd.mesh.mesh import Mesh, grid_quads, run_edges
 
 
 def rectangle(xs: ArrayLike, ys: ArrayLike) -> Mesh:

@@ -6,9 +6,9 @@ import numpy as np
 
 from leakcfd.arrays import Floats, Ints
 from leakcfd.fv.flow import Drive, Flow
-from leakcfd.geometry.blocks import graded, grid_quads, run_edges
+from leakcfd.geometry.blocks import graded
 from leakcfd.mesh.family import Curves, MeshFamily
-from leakcfd.mesh.mesh import Mesh
+from leakcfd.mesh.mesh import Mesh, grid_quads, run_edges
 from validation.harness import Check, Run
 from validation.solver.channels import flows_on, limits, rectangle
 

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 import numpy as np
 
 from leakcfd.arrays import Floats
-from leakcfd.geometry.blocks import grid_quads, run_edges
 from leakcfd.geometry.domain import Domain
 from leakcfd.geometry.irregular import stations as place
 from leakcfd.geometry.irregular.outline import Loop, Outline
@@ -23,7 +22,7 @@ from leakcfd.geometry.irregular.shape import (
 )
 from leakcfd.geometry.irregular.traces import Traces
 from leakcfd.mesh.family import MeshFamily
-from leakcfd.mesh.mesh import Mesh, cross
+from leakcfd.mesh.mesh import Mesh, cross, grid_quads, run_edges
 
 MAX_SLOPE = 1.3
 """On a steeper wall, upright columns of cells are too skewed."""

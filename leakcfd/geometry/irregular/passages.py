@@ -18,7 +18,7 @@ from leakcfd.geometry.irregular.outline import Outline, join
 from leakcfd.geometry.irregular.polyline import angle_between, distance_to_segment, norm, subdivide
 from leakcfd.geometry.irregular.shape import INLET, OUTLET, Measures
 from leakcfd.geometry.irregular.stations import merged, split
-from leakcfd.mesh.mesh import cell_edges, edge_keys
+from leakcfd.mesh.mesh import cell_edges, edge_keys, run_edges
 
 MAX_ROUNDS = 14
 ON_INLET, ON_OUTLET = -1, -2
@@ -73,7 +73,7 @@ class Passages:
         path = [outlet]
         while path[-1] != inlet:
             path.append(previous[path[-1]])
-        main = np.isin(edge_keys(links), edge_keys(np.column_stack([path[:-1], path[1:]])))
+        main = np.isin(edge_keys(links), edge_keys(run_edges(np.array(path))))
         length = float(lengths[main].sum())
         ends = [tips[main & (links[:, 1] == node)][0] for node in (inlet, outlet)]
         conductance = _conductance(_symmetric(links, 1 / resistances, nodes), np.isfinite(distance))

@@ -7,10 +7,9 @@ from functools import cached_property
 import numpy as np
 
 from leakcfd.arrays import Floats, Ints
-from leakcfd.geometry.blocks import run_edges
 from leakcfd.mesh.boundary import arc_lengths
 from leakcfd.mesh.family import Curves
-from leakcfd.mesh.mesh import cross
+from leakcfd.mesh.mesh import cross, run_edges
 
 
 def mm(length: float) -> str:
