@@ -8,7 +8,7 @@ import math
 import numbers
 import re
 import unicodedata
-from functools import cache
+from functools import cache, lru_cache
 from typing import Annotated, Any, NamedTuple
 
 from pydantic import AfterValidator, BeforeValidator
@@ -96,6 +96,7 @@ def as_decimal(text: str) -> str:
     return f"{sign}{int(whole or 0) + int(above) / int(below)!r}{text[match.end() :]}"
 
 
+@lru_cache
 def _convert(text: str, unit: str) -> float:
     name, example = _describe(unit)
     match = _NUMBER.fullmatch(as_decimal(text.replace("−", "-")))

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
+from functools import lru_cache
 from typing import TYPE_CHECKING, Any, Literal, Self
 
 from pydantic import (
@@ -111,21 +112,13 @@ class Case(Table):
         return with_ranges(dump(self), self._ranges)
 
     def resolved_air(self) -> Air:
-        from leakcfd.properties.air import air_at
-
-        return air_at(**self.air.model_dump())
+        return _air(self.air)
 
     def resolved_gas(self) -> Gas | None:
         """The gas with all its properties, or None for particles."""
-        from leakcfd.properties.gases import gas_in
-
         if self.pollutant.gas is None:
             return None
-        given = {key: getattr(self.pollutant, key) for key in GAS_KEYS}
-        try:
-            return gas_in(self.resolved_air(), self.pollutant.gas, **given)
-        except InputError as error:
-            raise InputError(f"pollutant.gas: {error}") from None
+        return _gas(self.air, self.pollutant.gas, **{key: getattr(self.pollutant, key) for key in GAS_KEYS})
 
     def uptake_velocities(self, wall_names: Iterable[str]) -> dict[str, float]:
         """Each wall's uptake velocity in m/s. Particles stick where they touch, so theirs is infinite."""
@@ -236,6 +229,23 @@ class Case(Table):
     def changed(self, overrides: Mapping[str, Any]) -> Case:
         """This case with some dotted keys set. Properties that were left to follow the air still do."""
         return load_case(self.model_dump(by_alias=True, exclude_unset=True), overrides)
+
+
+@lru_cache  # each point of a sweep asks many times
+def _air(table: AirTable) -> Air:
+    from leakcfd.properties.air import air_at
+
+    return air_at(**table.model_dump())
+
+
+@lru_cache
+def _gas(air: AirTable, name: str, **given: float | None) -> Gas:
+    from leakcfd.properties.gases import gas_in
+
+    try:
+        return gas_in(_air(air), name, **given)
+    except InputError as error:
+        raise InputError(f"pollutant.gas: {error}") from None
 
 
 def load_case(source: Source, overrides: Mapping[str, Any] | None = None) -> Case:

@@ -20,7 +20,8 @@ def quotient(numerator: ArrayLike, denominator: ArrayLike) -> Floats:
 
 def in_series(first: ArrayLike, second: ArrayLike) -> Floats:
     """Two conductances in series, 1/(1/a + 1/b). Either may be zero or infinite."""
-    return quotient(1, quotient(1, first) + quotient(1, second))
+    with np.errstate(divide="ignore", over="ignore"):
+        return 1 / (np.divide(1.0, first) + np.divide(1.0, second))
 
 
 def decay(exponent: ArrayLike) -> Floats:

@@ -7,8 +7,8 @@ from leakcfd.case.schema import load_case
 from leakcfd.fv.flow.navier_stokes import NavierStokes
 from leakcfd.fv.linear.backend import SERIAL
 from leakcfd.fv.transport.equation import Transport
+from leakcfd.leak.accuracy.knots import Knots
 from leakcfd.leak.accuracy.spaces import Spaces
-from leakcfd.leak.passage import fates
 from leakcfd.leak.solve import Workspace, solve
 from leakcfd.leak.uncertainty.appraisal import appraised
 from leakcfd.mesh.adaptive.cells import Cells
@@ -16,6 +16,7 @@ from leakcfd.mesh.adaptive.splitting import halved
 from leakcfd.mesh.family import MeshFamily
 from validation.solver.channels import rectangle
 from validation.solver.cracks import crack
+from validation.uncertainty.differences import random_cavity
 
 BENT = crack(1e-3, [3e-3, 3e-3], (1e-4, 1e-5), pressure_drop=1, tolerance=0.05)
 HAIRLINE = crack(5e-5, [0.3], (1e-10, 0), pressure_drop=0.1, entrance="developed", tolerance=0.05)
@@ -102,7 +103,7 @@ def test_close_pressures_share_cells_and_factors(monkeypatch, way):
 
 @pytest.mark.parametrize("way", [1, -1], ids=["rising", "falling"])
 @pytest.mark.parametrize("walls", [["lower"], ["lower", "upper"]], ids=["one wall", "both"])
-def test_a_long_line_of_walls_is_read_from_a_curve(monkeypatch, walls, way):
+def test_a_long_line_of_walls_is_mostly_inferred(monkeypatch, walls, way):
     changes = along(np.geomspace(1e-8, 1, 160)[::way], *(f"walls.{wall}.gamma" for wall in walls))
     assert_as_fresh(ROUGH, changes, every=23)
     solved = counted(monkeypatch, Transport, "__init__")
@@ -110,7 +111,40 @@ def test_a_long_line_of_walls_is_read_from_a_curve(monkeypatch, walls, way):
     assert len(solved) < len(changes)  # each case alone takes two or more
 
 
-def test_a_small_penetration_keeps_its_digits_on_the_curve():
+def test_a_coarse_grid_of_two_walls_is_mostly_inferred(monkeypatch):
+    gammas = np.geomspace(1e-7, 1e-3, 12).tolist()
+    changes = [
+        {"walls.upper.gamma": upper, "walls.lower.gamma": lower} for upper in gammas for lower in gammas
+    ]
+    assert_as_fresh(ROUGH, changes, every=19)
+    solved = counted(monkeypatch, Transport, "__init__")
+    in_turn(ROUGH, changes)
+    assert len(solved) < len(changes)
+
+
+def test_fibres_are_inferred_as_walls_are():
+    case = random_cavity(0)
+    assert_as_fresh(case, along(np.geomspace(1e-8, 1e-6, 7), "walls.insulation.gamma"), every=6)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_knots_enclose_any_rates_and_interpolate_their_logarithms(seed):
+    rng, knots = np.random.default_rng(seed), Knots()
+    for rates in np.exp(np.cumsum(rng.uniform(-1.2, 1.2, (40, 3)), axis=0)):
+        nodes = knots.around(tuple(rates), rng.uniform(1, 3))
+        corners, weights = np.log(list(nodes)), np.array(list(nodes.values()))
+        assert weights.min() > 0 and weights.sum() == pytest.approx(1)
+        assert weights @ corners == pytest.approx(np.log(rates), abs=1e-7)
+        assert np.ptp(corners, axis=0).max() < np.log(10.001)
+
+
+def test_rates_that_stay_or_move_together_add_no_corners():
+    knots = Knots()
+    assert knots.around((0, 5, 1, 7), 2) == {(0, 5, 1, 7): 1}
+    assert list(knots.around((0, 5, 2, 14), 2)) == [(0, 5, 10, 70), (0, 5, 1, 7)]
+
+
+def test_a_small_penetration_that_is_inferred_keeps_its_digits():
     case = crack(2e-4, [0.03], (0, 0), pressure_drop=4, tolerance=2e-5)
     changes = along(np.geomspace(4e-6, 8e-6, 8), "walls.lower.gamma", "walls.upper.gamma")
     shared, fresh = in_turn(case, changes)[-1], in_turn(case, changes[-1:])[0]
@@ -119,14 +153,12 @@ def test_a_small_penetration_keeps_its_digits_on_the_curve():
     assert fresh.penetration_error <= shared.penetration_error < 10 * fresh.penetration_error
 
 
-@pytest.mark.parametrize("spacing", [fates._SPACING, 10], ids=["fine", "too coarse"])
-def test_the_curve_does_not_stand_in_the_way_of_a_tight_tolerance(monkeypatch, spacing):
-    monkeypatch.setattr(fates, "_SPACING", spacing)
+def test_inferring_does_not_stand_in_the_way_of_a_tight_tolerance():
     case = crack(1e-3, [0.02], (0, 1e-5), pressure_drop=1, entrance="developed", tolerance=1e-5)
     assert_as_fresh(case, along(np.geomspace(1e-4, 1.5e-4, 6), "walls.lower.gamma"), every=5)
 
 
-def test_a_case_on_the_curve_has_its_own_fields_and_interval():
+def test_a_case_that_is_inferred_has_its_own_fields_and_interval():
     case, workspace = ROUGH.changed({"walls.upper": {"material": "concrete"}}), Workspace()
     for change in along(np.geomspace(1e-5, 2e-5, 6), "walls.lower.gamma"):
         shared = solve(last := case.changed(change), workspace=workspace)

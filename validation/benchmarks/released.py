@@ -26,6 +26,13 @@ from validation.reference.independent import overrides
 EXAMPLES = Path("cases")
 """Each version runs its own, since newer ones may use keys that the earlier lacks."""
 GAMMAS = {"walls.all.gamma": {"from": 1e-7, "to": 1e-2, "count": 100, "spacing": "log"}}
+GRIDS = [
+    {
+        f"walls.{wall}.gamma": {"from": 1e-7, "to": 1e-3, "count": count, "spacing": "log"}
+        for wall in ("upper", "lower")
+    }
+    for count in (5, 8, 12, 30)
+]
 PRESSURES = {"flow.pressure_drop": {"from": 1, "to": 20, "count": 20, "spacing": "log"}}
 Job = tuple[Path, dict[str, Any]]
 
@@ -49,6 +56,7 @@ GROUPS: dict[str, tuple[float, list[Job]]] = {
         1,
         [job for grid in (GAMMAS, PRESSURES) for job in _at(None, EXAMPLES, "straight", "rough", sweep=grid)],
     ),
+    "grids": (1, [job for grid in GRIDS for job in _at(None, EXAMPLES, "straight", "rough", sweep=grid)]),
 }
 """The gain that each is to show as a geometric mean, and its cases."""
 
@@ -98,7 +106,8 @@ def gains(earlier: Path, groups: list[str], clock: str, whole: bool) -> Iterator
             except subprocess.CalledProcessError:
                 print(f"{job[0].stem} could not be run, and is left out.")
                 continue
-            name = f"  {job[0].stem} {' '.join(job[1].get('sweep', ''))}"
+            axes = (f"{axis['count']} {key}" for key, axis in job[1].get("sweep", {}).items())
+            name = f"  {job[0].stem} {' × '.join(axes)}"
             ratios.append(before / now if converged else math.nan)
             yield Check.at_least(
                 name, ratios[-1], 1, f"{before:.3f} ÷ {now:.3f} s" + ", the earlier unmet" * (not met)

@@ -1,10 +1,12 @@
 """Factors that one flow leaves for the next in the same space, as in a sweep over the pressure."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass
 
 from leakcfd.arrays import Floats
 from leakcfd.fv.flow.navier_stokes import NavierStokes, State
 from leakcfd.fv.linear.condensed import Bordered
+from leakcfd.fv.recent import Recent
 
 _MOST_VOLUMES = 30_000
 
@@ -23,16 +25,11 @@ class Lender:
     """For each space, the latest with all of the inertia and the latest with none."""
 
     def __init__(self) -> None:
-        self._kept: dict[object, Linearisation] = {}
+        self._kept = Recent[Linearisation](_MOST_VOLUMES)
 
     def keep(self, made: Linearisation, inertia: float) -> None:
-        if inertia not in (0, 1):
-            return
-        key = _key(made.equations, inertia)
-        self._kept.pop(key, None)
-        self._kept[key] = made
-        while sum(one.equations.space.volume_count for one in self._kept.values()) > _MOST_VOLUMES:
-            del self._kept[next(iter(self._kept))]
+        if inertia in (0, 1):
+            self._kept.keep(_key(made.equations, inertia), made, made.equations.space.volume_count)
 
     def offer(self, equations: NavierStokes, inertia: float) -> Linearisation | None:
         """Only another drive's: a second try at the same one is made because the first went wrong."""
@@ -43,6 +40,6 @@ class Lender:
         return found
 
 
-def _key(equations: NavierStokes, inertia: float) -> object:
+def _key(equations: NavierStokes, inertia: float) -> Hashable:
     """A gauge belongs to one set of conditions, and so to one space and its porous regions."""
     return equations.gauge, equations.viscosity, inertia

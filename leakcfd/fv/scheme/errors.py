@@ -5,6 +5,7 @@ answer's adjoint. The two highest modes that are present show how fast such term
 modes beyond them would have added. Sizes are summed, so errors of opposite sign never hide each other.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
 
@@ -38,15 +39,20 @@ class ErrorMap:
     def __mul__(self, factor: float) -> "ErrorMap":
         return ErrorMap(factor * self.present, factor * self.at_next_order)
 
+    @staticmethod
+    def between(maps: Sequence["ErrorMap"], weights: Sequence[float]) -> "ErrorMap":
+        """Their weighted root mean square. It leans to the larger, as errors do that are about to fall."""
+        squares = np.array([(one.present, one.at_next_order) for one in maps]) ** 2
+        return ErrorMap(*np.sqrt(np.einsum("n,n...->...", weights, squares)))
+
     def widened(self, errors: Floats) -> "ErrorMap":
         """By one for each answer that belongs to no cell, such as an iteration's. All cells share it."""
         return ErrorMap(self.present + errors[:, None, None] / self.present[0].size, self.at_next_order)
 
     def mixed(self, weights: Floats) -> "ErrorMap":
         """That of answers which change by these multiples of the changes in the present ones."""
-        return ErrorMap(
-            *(np.tensordot(np.abs(weights), part, 1) for part in (self.present, self.at_next_order))
-        )
+        parts = (np.abs(weights) @ part.reshape(len(part), -1) for part in (self.present, self.at_next_order))
+        return ErrorMap(*(part.reshape(len(weights), -1, 2) for part in parts))
 
     def followed_by(self, other: "ErrorMap") -> "ErrorMap":
         return ErrorMap(

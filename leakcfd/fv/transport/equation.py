@@ -4,7 +4,7 @@ Concentration is a fraction of that outdoors. It shares the pressure's volumes, 
 divergence, so clean walls leave it at exactly 1 and the balance closes to round-off.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -36,9 +36,8 @@ class Species:
         """The walls' uptake velocities, then the sinks' loss rates."""
         return np.array([*self.uptake_velocity.values(), *self.sinks.values()], dtype=float)
 
-    def scaled(self, factors: Floats) -> "Species":
-        """With a factor on each of the ``rates``."""
-        rates = iter((factors * self.rates).tolist())
+    def with_rates(self, given: Iterable[float]) -> "Species":
+        rates = iter(given)
         walls, sinks = ({name: next(rates) for name in part} for part in (self.uptake_velocity, self.sinks))
         return Species(self.diffusivity, walls, sinks)
 
@@ -162,14 +161,14 @@ class Transport:
         self, carriage: Carriage, species: Species, inlet: str, outlet: str, fates: int | None = None
     ) -> None:
         """With a number of ``fates``, only so many of the first ``shares`` are kept."""
-        self.carriage, self._problem = carriage, (species, inlet, outlet)
+        self.carriage, self.species, self._ends = carriage, species, (inlet, outlet)
         self._exchange = exchange = Exchange(carriage, species, inlet, outlet)
         self._matrices = carriage.matrices(exchange.losses)
         self._inverse = Condensed(carriage.skeleton, self._matrices)
         self.concentration, residual = np.zeros_like(exchange.supply), exchange.supply
         for _ in range(3):  # only a hairline's round-off needs more than one
             self.concentration = self.concentration + self.response_to(residual[None])[0]
-            shares, self._entered = exchange.shares(self.concentration)
+            shares, self.entered = exchange.shares(self.concentration)
             self.balance_error = float(abs(1 - shares.sum()))
             if self.balance_error < _ROUND_OFF:
                 break
@@ -187,7 +186,7 @@ class Transport:
 
     def returned(self, concentrations: Floats) -> Floats:
         """What air that leaves by the inlet takes of each, as a share of what entered."""
-        return products(concentrations, self._exchange.fates[:1])[:, 0] / self._entered
+        return products(concentrations, self._exchange.fates[:1])[:, 0] / self.entered
 
     def change_in(self, nearby: Flow) -> float:
         """That of the penetration, to first order, in a flow whose cells are these or have moved a little."""
@@ -203,14 +202,15 @@ class Transport:
             return float(exchange.shares(self.concentration)[0][0] + correction)
 
         other = Carriage(nearby, self.carriage.diffusivity)
-        return estimate(other, Exchange(other, *self._problem)) - estimate(self.carriage, self._exchange)
+        exchange = Exchange(other, self.species, *self._ends)
+        return estimate(other, exchange) - estimate(self.carriage, self._exchange)
 
     @cached_property
     def adjoints(self) -> Floats:
         """For each of ``shares``, what a unit source in each volume would add to it."""
         fates = self._exchange.fates
         goals = fates[1 : 1 + len(self.shares)] + self.shares[:, None, None] * fates[0]
-        return self._inverse.solve(goals / self._entered, transposed=True)
+        return self._inverse.solve(goals / self.entered, transposed=True)
 
     @cached_property
     def error(self) -> ErrorMap:
@@ -224,8 +224,8 @@ class Transport:
         carriage, space, exchange = self.carriage, self.carriage.space, self._exchange
         nodes = carriage.sides.nodes(carriage.order)
         carried = np.where(exchange.drawn_in, 1, self.concentration[nodes] @ carriage.trace.T)
-        weights = self.shares[:, None, None] * exchange.inlet * (space.weights / self._entered)
-        weights[0] += exchange.outlet * (space.weights / self._entered)
+        weights = self.shares[:, None, None] * exchange.inlet * (space.weights / self.entered)
+        weights[0] += exchange.outlet * (space.weights / self.entered)
         weights -= (exchange.inlet + exchange.outlet) * (self.adjoints[:, *nodes] @ carriage.faces.dual.span)
         by_node = (weights * carried)[:, None] * carriage.sides.normal @ on_line(space.order, space.samples)
         return on_sides(space, carriage.sides, by_node) - carriage.by_velocity(

@@ -3,6 +3,7 @@
 import numpy as np
 
 from leakcfd.fv.linear.backend import Backend
+from leakcfd.fv.recent import Recent
 from leakcfd.fv.scheme.space import Space
 from leakcfd.mesh.adaptive.cells import Cells
 from leakcfd.mesh.adaptive.splitting import layered
@@ -20,20 +21,18 @@ class Spaces:
     def __init__(self, cells: Cells, backend: Backend) -> None:
         self.base = layered(cells.in_line(), np.round(cells.juts / _PER_LAYER).astype(np.int64))
         self._backend = backend
-        self._kept: dict[Key, Space] = {}
+        self._kept = Recent[Space](KEPT_VOLUMES)
 
     def __call__(self, cells: Cells, order: int) -> Space:
         key = key_of(cells, order)
-        self._kept[key] = space = self._kept.pop(key, None) or Space(cells, order, self._backend)
-        while sum(one.volume_count for one in self._kept.values()) > KEPT_VOLUMES:
-            del self._kept[next(iter(self._kept))]
-        return space
+        space = self._kept.get(key) or Space(cells, order, self._backend)
+        return self._kept.keep(key, space, space.volume_count)
 
     def like(self, wanted: Cells, order: int, coarser: Cells, most_volumes: int) -> Cells:
         """A kept refinement of the ``coarser`` cells that is like the wanted one; or else that itself."""
         others = [
             one.cells
-            for one in self._kept.values()
+            for one in self._kept
             if one.order == order and len(one.cells) > len(coarser) and one.volume_count <= most_volumes
         ]
         shares = [_shared(wanted, other, coarser) for other in others]

@@ -90,20 +90,25 @@ def gas_comparisons(
     faces, mixed = _two_faces(passage.domain, uptake_velocities)
     unlike = shape_objections(passage.domain) + ["the walls' materials are averaged by area"] * mixed
     crack, mean = (slit.height, slit.length, diffusivity), sum(faces) / 2
-
-    def row(velocity: float, penetration: ArrayLike, limits: Range) -> Comparison:
-        groups = crack_groups(
+    groups = {
+        velocity: crack_groups(
             velocity, *crack[:2], air, bends=slit.bends, diffusivity=diffusivity, uptake_velocities=faces
         )
-        objections = limits.violations(groups) + unlike
+        for velocity in {baker, shah}
+    }
+    # Liu and Nazaroff's is the two-faced formula with both faces alike.
+    alike, two_faced = gas.walker_penetration(baker, *crack, [mean, faces[0]], [mean, faces[1]])
+
+    def row(velocity: float, penetration: ArrayLike, limits: Range) -> Comparison:
+        objections = limits.violations(groups[velocity]) + unlike
         return resolved.beside(
             velocity * slit.height if predicts_flow(passage) else None, penetration, objections
         )
 
     return {
         "stephan": row(shah, gas.stephan_penetration(shah, *crack, air, mean), gas.STEPHAN_RANGE),
-        "de_marcus": row(baker, gas.liu_penetration(baker, *crack, mean), gas.LIU_RANGE),
-        "two_faced": row(baker, gas.walker_penetration(baker, *crack, *faces), gas.WALKER_RANGE),
+        "de_marcus": row(baker, alike, gas.LIU_RANGE),
+        "two_faced": row(baker, two_faced, gas.WALKER_RANGE),
     }
 
 

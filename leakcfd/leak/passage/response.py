@@ -11,9 +11,10 @@ from leakcfd.case.schema import Case
 from leakcfd.fv.flow.conditions import velocity_of
 from leakcfd.fv.flow.solver import Flow
 from leakcfd.fv.scheme.space import Space
+from leakcfd.fv.sensitivity.absorbers import Absorber
 from leakcfd.fv.sensitivity.adjoint import smooth
 from leakcfd.fv.sensitivity.nearby import MovedSpace, NearbyFlow
-from leakcfd.fv.sensitivity.uptake import Absorber, penetrations
+from leakcfd.fv.sensitivity.uptake import penetrations
 from leakcfd.fv.sensitivity.widening import widening
 from leakcfd.fv.transport.equation import Carriage, Species, Transport
 from leakcfd.leak.accuracy.extrapolation import Estimate

@@ -1,0 +1,56 @@
+"""The walls and regions that take a gas up, as places where a field can be read and a loss put."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from leakcfd.arrays import Floats
+from leakcfd.fv.scheme.reference import on_square
+from leakcfd.fv.transport.equation import Carriage, Transport
+
+
+class Absorber:
+    """Walls, or else regions, whose uptake is one rate × each one's ``strength``.
+
+    Values on it are at its quadrature points, and scaled so that their dot product is an integral.
+    """
+
+    def __init__(self, carriage: Carriage, strength: Mapping[str, float], is_region: bool = False) -> None:
+        space, dual, self._carriage = carriage.space, carriage.faces.dual, carriage
+        self._spread: np.ndarray
+        if is_region:
+            local = space.cells.in_cells(dict(strength))
+            cells = np.flatnonzero(local)
+            self._nodes = cells[:, None], np.arange(dual.size)[None]
+            self._trace, self._spread = on_square(carriage.order, space.samples), dual.content
+            size, weights = (
+                (local[:, None] * space.jacobian)[cells],
+                np.outer(space.weights, space.weights).ravel(),
+            )
+        else:
+            local = np.array([strength.get(name, 0.0) for name in space.cells.names])[carriage.sides.label]
+            chosen = local > 0
+            cell, node = carriage.sides.nodes(carriage.order)
+            self._nodes, self._trace, self._spread = (cell[chosen], node[chosen]), carriage.trace, dual.span
+            size, weights = (local[:, None] * carriage.wall_area)[chosen], space.weights
+        self._scale, self._density = np.sqrt(size * weights), np.sqrt(size / weights)
+
+    def values(self, fields: Floats) -> Floats:
+        """Shaped (points, fields)."""
+        return (
+            (fields[:, *self._nodes] @ self._trace.T * self._scale).reshape(len(fields), self._scale.size).T
+        )
+
+    def load(self, values: Floats) -> Floats:
+        """What each volume loses at a unit rate of uptake, where the concentration has these values."""
+        lost = np.zeros((len(self._carriage.space.cells), self._carriage.faces.dual.size))
+        np.add.at(lost, self._nodes, values.reshape(self._density.shape) * self._density @ self._spread.T)
+        return lost
+
+
+def absorbers_of(fate: Transport) -> list[Absorber]:
+    """One of unit strength for each of its species' ``rates``."""
+    return [
+        *(Absorber(fate.carriage, {name: 1.0}) for name in fate.species.uptake_velocity),
+        *(Absorber(fate.carriage, {name: 1.0}, is_region=True) for name in fate.species.sinks),
+    ]
