@@ -13,6 +13,7 @@ from leakcfd.leak.passage.steady.modes import least_damped
 from leakcfd.leak.passage.steady.search import Search
 from leakcfd.leak.passage.steady.stability import Stability
 from leakcfd.leak.solve import Workspace, solve
+from leakcfd.mesh.adaptive.mirror import MIRROR
 from leakcfd.mesh.family import MeshFamily
 from leakcfd.report.leak.summary import summary
 from validation.solver.channels import cells_of, flows_on, rectangle
@@ -70,9 +71,9 @@ def test_a_users_expansion_is_reported_as_it_would_be_seen(ratio, reynolds, lops
 def test_even_modes_are_sought_only_near_the_onset_of_odd_ones(monkeypatch):
     sought, begin = [], Disturbances.__init__
 
-    def noted(self, flow, shift, odd_about=None, near=()):
+    def noted(self, flow, shift, odd_about, *more):
         sought.append(odd_about)
-        begin(self, flow, shift, odd_about, near)
+        begin(self, flow, shift, odd_about, *more)
 
     monkeypatch.setattr(Disturbances, "__init__", noted)
     for reynolds, expected in ((15, {AXIS}), (45, {AXIS, None})):
@@ -125,8 +126,25 @@ def test_a_fast_crack_is_tested_once_for_all_its_walls_and_keeps_a_caution(monke
         case = crack(2e-3, [0.1], (gamma, gamma), flow_rate=600 * AIR.kinematic_viscosity)
         solution = solve(case, workspace=workspace, fields=False)
     assert len(calls) == 1 and solution.details["stability"]["stable"]
-    assert solution.details["stability"]["growth_rate"] is None  # the outdoor air's would hide it
     assert any("three-dimensional" in warning for warning in solution.warnings)
+
+
+def test_the_outdoor_air_neither_hides_a_cracks_own_decay_nor_prolongs_the_search(monkeypatch):
+    steps, step = [], Disturbances._stepped
+    monkeypatch.setattr(Disturbances, "_stepped", lambda *given: steps.append(1) or step(*given))
+    found = stability(crack(1e-3, [3e-3], flow_rate=1000 * AIR.kinematic_viscosity))
+    # The air crosses the crack 5,000 times a second, and the outdoors less than a hundredth as often.
+    assert found["stable"] and found["growth_rate"] < -250
+    assert len(steps) < 70
+
+
+def test_the_jet_in_a_thin_slit_turns_to_one_wall():
+    case = crack(1e-3, [1e-3], flow_rate=700 * AIR.kinematic_viscosity)
+    half = Workspace().passage(case)
+    assert Disturbances(half.airflow().flow, 2000.0, MIRROR).leading(100)[0].grows  # a long, undamped search
+    assert half.stability.needs_whole
+    found = stability(case)
+    assert found["stable"] and found["followed"] and "lopsided" in found["note"]
 
 
 @pytest.mark.parametrize("case", [expansion(3, 5), expansion(30, 12)], ids=["skipped", "followed"])

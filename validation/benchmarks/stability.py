@@ -12,7 +12,7 @@ import numpy as np
 
 from leakcfd.case.schema import Case
 from leakcfd.errors import LeakError
-from leakcfd.leak.passage.regime import expected_reynolds
+from leakcfd.leak.passage.regime import TURBULENT, expected_reynolds
 from leakcfd.leak.passage.steady import lasting
 from leakcfd.leak.passage.steady.modes import least_damped
 from leakcfd.leak.solve import Workspace, solve
@@ -50,21 +50,23 @@ def straight_cracks(*reynolds: float) -> Iterator[Case]:
         yield crack(1e-3, [length], flow_rate=one * AIR.kinematic_viscosity)
 
 
-def random_leaks() -> Iterator[Case]:
-    for seed in range(FIRST_SEED, FIRST_SEED + SEEDS):
+def random_leaks(seeds: range, slowest: float, fastest: float) -> Iterator[Case]:
+    for seed in seeds:
         with tempfile.TemporaryDirectory() as folder:
-            case = random_leak(seed, Path(folder), FASTEST)
-            if expected_reynolds(Workspace().passage(case)) >= SLOWEST:
+            case = random_leak(seed, Path(folder), fastest)
+            if expected_reynolds(Workspace().passage(case)) >= slowest:
                 yield case
 
 
 if __name__ == "__main__":
     groups = {
         "Straight cracks up to Re 500": straight_cracks(120, 250, 500),
-        "At Re 700 and 1,000": straight_cracks(700, 1000),
+        "At Re 700 to 1,400": straight_cracks(700, 1000, 1400),
         "A 1:3 expansion about its onset": (expansion(3, reynolds) for reynolds in (45, 50, 53, 56, 60, 80)),
-        "Random leaks": random_leaks(),
+        "Random leaks": random_leaks(range(FIRST_SEED, FIRST_SEED + SEEDS), SLOWEST, FASTEST),
+        "Faster ones": random_leaks(range(42_000, 42_600), FASTEST, TURBULENT),
     }
     for name, cases in groups.items():
         shares = [share for share in map(share_of_the_rest, cases) if share]
         print(f"{name}: {len(shares)} tested, median {np.median(shares):.2f}, most {max(shares):.2f}")
+        print("  Over 1:", *(f"{share:.2f}" for share in sorted(shares) if share > 1))

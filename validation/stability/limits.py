@@ -15,6 +15,7 @@ from leakcfd.leak.passage.flows import Workspace
 from leakcfd.leak.passage.regime import expected_reynolds
 from leakcfd.leak.passage.steady.modes import least_damped, shifts
 from leakcfd.leak.passage.steady.stability import ORR, creeping_limit
+from leakcfd.mesh.adaptive.mirror import MIRROR
 from validation.harness import Check, Run
 from validation.solver.cracks import AIR, crack
 from validation.solver.leaks import random_leak
@@ -28,6 +29,8 @@ LEGS = ([1], [30], [5, 5], [3, 1.1, 5], [3, 1.6, 5], [3, 2, 2, 5], [3, 3, 3, 3, 
 """In heights. Bends that follow closely are the worst."""
 CHAMBERS, CHAMBER_REYNOLDS = ((0.5, 2), (1, 2), (1, 5), (2, 3), (0.5, 5)), (200, 400, 700, 1000, 1500)
 """Depths and lengths, in heights."""
+STRAIGHT = list(product((0.5, 1, 2, 5, 30), (150, 400, 700, 1000, 1400, 1900)))
+"""Lengths in heights, and Reynolds numbers."""
 FIRST_SEED, SEEDS, QUICK_SEEDS = 30_000, 300, 30
 SLOWEST, FASTEST = 30, 500
 SOURCE = "the test itself"
@@ -53,6 +56,16 @@ def verdicts(seed: int) -> dict[str, Any] | None:
     }
 
 
+def straight_verdicts(shape: tuple[float, float]) -> tuple[bool, bool]:
+    """Whether the test passes half of a straight crack, and whether four long searches of it do."""
+    length, reynolds = shape
+    passage = Workspace().passage(crack(1e-3, [1e-3 * length], flow_rate=reynolds * AIR.kinematic_viscosity))
+    flow = passage.airflow().flow
+    searches = (Disturbances(flow, *settings) for settings in product(shifts(flow), (MIRROR, None)))
+    modes = [search.leading(120)[0] for search in searches]
+    return bool(passage.stability.stable), not any(mode.grows and mode.converged for mode in modes)
+
+
 def even_feeding(flows: list[Flow], reynolds: float) -> float:
     """The most that long searches find among even modes, in half of a leak that the test passes."""
     if least_damped(flows, reynolds, AXIS).grows:
@@ -74,6 +87,10 @@ def study(run: Run) -> Iterator[Check]:
         case = crack(1e-3, 1e-3 * np.array(legs), flow_rate=ORR * AIR.kinematic_viscosity)
         mode = least_damped([Workspace().passage(case, halved=False).airflow().flow], ORR)
         yield Check.at_most(f"Legs {legs} at Re {ORR:g}: growth rate, 1/s", mode.rate.real, 0, SOURCE)
+
+    passed, stable = np.transpose(in_parallel(straight_verdicts, STRAIGHT[:: 10 if run.quick else 1]))
+    counts = f"{len(stable)} cracks, of which {np.sum(~stable)} are unstable"
+    yield Check.at_most("Straight cracks: verdicts overturned", np.sum(passed != stable), 0, counts)
 
     chambers = list(product(CHAMBERS, CHAMBER_REYNOLDS))[:: 12 if run.quick else 1]
     fed = max(even_feeding(half_chamber(*shape, re), re) for shape, re in chambers)

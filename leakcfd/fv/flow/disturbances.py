@@ -22,6 +22,7 @@ from leakcfd.fv.scheme.space import Space
 _MORE_STEPS, _MOST_STEPS = 15, 135
 _WELL_FED = 0.8
 _NOISE = 0.01
+_SETTLED, _ALIKE = 0.05, 0.05
 _CONVERGED = 1e-5
 """The residual of a mode, as a share of its eigenvalue. Shear flows have false ones at looser values."""
 
@@ -46,6 +47,15 @@ class Mode:
     @property
     def grows(self) -> bool:
         return self.rate.real > 0
+
+    @property
+    def has_settled(self) -> bool:
+        """Whether more steps would hardly change its feeding."""
+        return self.converged or self.residual < _SETTLED * self.dissipation
+
+    def is_like(self, other: "Mode") -> bool:
+        """Whether it is the same mode, on other cells or from another search."""
+        return self.is_odd == other.is_odd and abs(self.rate - other.rate) < _ALIKE * abs(self.rate)
 
     @property
     def is_undecided(self) -> bool:
@@ -77,9 +87,17 @@ class Disturbances:
     """Those of ``flow`` at a fixed drive, or the ones that are odd about the boundary ``odd_about``."""
 
     def __init__(
-        self, flow: Flow, shift: float, odd_about: str | None = None, near: Sequence[Mode] = ()
+        self,
+        flow: Flow,
+        shift: float,
+        odd_about: str | None = None,
+        near: Sequence[Mode] = (),
+        damping: Floats | None = None,
     ) -> None:
-        """The search starts from noise; or mostly from a coarser space's modes, if some are ``near``."""
+        """The search starts from noise; or mostly from a coarser space's modes, if some are ``near``.
+
+        ``damping`` is a further rate at which disturbances die away in each cell.
+        """
         self._flow, self._shift, self._is_odd = flow, shift, bool(odd_about)
         space, equations = flow.space, flow.equations
         if odd_about:
@@ -88,7 +106,8 @@ class Disturbances:
             )
             equations = equations.under(conditions)
         self._equations = equations
-        matrix = equations.jacobian(flow.state, flow.inertia, 1 / shift)
+        rates = shift if damping is None else shift + damping[space.own]
+        matrix = equations.jacobian(flow.state, flow.inertia, 1 / rates)
         if odd_about:  # these move no air through the leak, so the drive does not feel them
             odd = Condensed(equations.skeleton, matrix)
             self._solve = lambda load: odd.solve(load[None])[0]

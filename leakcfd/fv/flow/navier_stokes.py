@@ -108,10 +108,10 @@ class NavierStokes:
         misses = products(conditions.inflows, state.cells[None])[:, 0] - rates if len(rates) else rates
         return State(balances, np.array([state.read(self.gauge) - self.target, *misses]))
 
-    def jacobian(self, state: State, inertia: float, time_step: float = np.inf) -> Floats:
+    def jacobian(self, state: State, inertia: float, time_step: float | Floats = np.inf) -> Floats:
         """The derivative of each own cell's balances by its unknowns, in an implicit step of time.
 
-        The bulk viscosity is held constant, since what it multiplies is nearly nil.
+        The step may differ by cell. The bulk viscosity is held, since what it multiplies is nearly nil.
         """
         space, faces, order, nodes = self.space, self.faces, self.space.order, self.nodes
         dual, mass, sides = faces.dual, self.mass_faces, self.conditions.open
@@ -122,8 +122,8 @@ class NavierStokes:
         )
         if self._drag is not None:
             alike += self._drag
-        if time_step < np.inf:
-            alike += self._mass / time_step
+        if np.isfinite(time_step).any():
+            alike += self._mass / np.reshape(time_step, (-1, 1, 1))
         by_flux = inertia * (value - slope * rough)[:, None] * faces.normal
         by_divergence = np.tile(-self._bulk(state, inertia) * faces.normal, 2)[:, None] * faces.gradient
         coupled = dual.balances(np.concatenate([by_flux, by_divergence], axis=-1), order, "value", "slope")

@@ -25,12 +25,20 @@ def lasting_flow(airway: Airway, ladder: Ladder, progress: Progress | None) -> t
     domain, climb, departures = airway.domain, ladder.climb(airway.reading, progress), 0
     if skipped := reason_to_skip(domain, climb.flow, airway.reynolds(climb.flow)):
         return climb, Stability(skipped=skipped)
-    symmetric = not domain.is_plain and is_symmetric(climb.flow.space, domain)
+    straight = domain.mirror is not None
+    symmetric = (straight or not domain.is_plain) and is_symmetric(climb.flow.space, domain)
     while True:
         if progress:
             progress("testing the flow's stability")
         climb, lopsided = _lopsided(airway, ladder, climb, progress) if symmetric else (climb, False)
-        test = partial(least_damped, _flows(climb), airway.reynolds(climb.flow), airway.symmetry, symmetric)
+        test = partial(
+            least_damped,
+            _flows(climb),
+            airway.reynolds(climb.flow),
+            airway.symmetry,
+            symmetric,
+            straight=straight,
+        )
         mode = test(to_follow=departures < _MOST_DEPARTURES)
         if mode.leads_to_steady_flow and departures < _MOST_DEPARTURES:
             with suppress(ConvergenceError):
