@@ -1,14 +1,17 @@
 """Front views, maps and blankets: their slopes against differences, and other walls against plain solves."""
 
+from dataclasses import astuple, replace
+
 import numpy as np
 import pytest
 
+from leakcfd.geometry.aperture.map import map_domain
 from leakcfd.leak.aperture.model import MapModel
 from leakcfd.leak.reduced.model_error import ModelError
 from leakcfd.leak.solve import solve
 from leakcfd.leak.uncertainty.sampling import draw
 from validation.uncertainty.differences import reported, worst_miss
-from validation.uncertainty.repeated import LEAKS, both_ways, leak
+from validation.uncertainty.repeated import LEAKS, MAP, both_ways, leak
 
 
 @pytest.fixture(autouse=True)
@@ -22,6 +25,35 @@ def test_slopes_are_those_of_whole_solves(name):
     found, expected = both_ways(leak(*LEAKS[name]))
     assert min(slope for key, slope in expected.items() if key.startswith("gamma")) < -0.05
     assert worst_miss(found, expected) < 0.01
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_maps_adjoint_gives_the_differences_on_its_own_mesh(seed):
+    """With contact, which in odd seeds is marked by openings of nil, and stays as the faces part."""
+    rng = np.random.default_rng(seed)
+    driver, strength = [("pressure_drop", 10), ("flow_rate", 4e-4), ("pressure_drop", 40)][seed % 3]
+    strength *= rng.uniform(0.5, 1.5)
+    flow = {"entrance": rng.choice(["plenum", "developed"]).item(), "reverse": seed > 3}
+    case = leak(
+        MAP | {"seed": seed, "shear": 4e-3}, flow | {driver: strength}, {"lower": 1e-4, "upper": 1e-5}
+    )
+    faces = case.geometry.domain().faces
+    is_marked = (faces.opening <= 0) & bool(seed % 2)
+    faces = replace(faces, upper=np.where(is_marked, faces.lower, faces.upper))
+    assert faces.opening.min() <= 0
+
+    def solved(harder=0.0, wider=0.0):
+        parted = replace(faces, upper=faces.upper + wider * faces.mean_aperture * ~is_marked)
+        pushed = case.changed({f"flow.{driver}": strength * np.exp(harder)})
+        return MapModel(pushed, map_domain(parted)).solve(1)
+
+    gas = solved().gas
+    for slopes, key in ((gas.by_drive(), "harder"), (gas.by_gap(), "wider")):
+        more, less = (
+            [np.log(one.flow_rate), np.log(one.pressure_drop), one.gas.penetration]
+            for one in (solved(**{key: 2e-4}), solved(**{key: -2e-4}))
+        )
+        assert astuple(slopes) == pytest.approx(tuple(np.subtract(more, less) / 4e-4), rel=0.003, abs=2e-4)
 
 
 def test_a_mouth_widens_along_its_mirror_line():

@@ -131,7 +131,8 @@ class Disturbances:
     def leading(self, steps: int, within: Bools | None = None) -> list[Mode]:
         """The least damped first, after at least these steps, and more while it is open whether one grows.
 
-        The rest of the list are those that grow, or have most of their energy in the cells ``within``.
+        One that is sure to grow comes before any that is not. The rest of the list are
+        those that grow, or have most of their energy in the cells ``within``.
         """
         self._extend(steps)
         while (modes := self._modes(within))[0].is_undecided and self.steps < _MOST_STEPS:
@@ -169,7 +170,8 @@ class Disturbances:
         residuals = self._hessenberg[-1, -1] * np.abs(vectors[-1] / values)
         inside = self._shares(vectors, within) > 0.5
         wanted = np.flatnonzero(rates.imag >= 0)
-        first, *rest = wanted[np.argsort(-rates.real[wanted])]
+        is_proof = (rates.real > 0) & (residuals < _CONVERGED)  # then no other need converge
+        first, *rest = wanted[np.lexsort((-rates.real[wanted], ~is_proof[wanted]))]
         wanted = np.array([first, *(k for k in rest if inside[k] or rates[k].real > 0)][:count])
         found = vectors[:, wanted].T
         found = found * np.exp(-0.5j * np.angle((found**2).sum(axis=1, keepdims=True)))

@@ -35,7 +35,7 @@ class NearbyFlow(Flow):
     """It has a velocity, a flow rate and a pressure drop, but no factors or errors of its own."""
 
     def __init__(
-        self, flow: Flow, space: Space, conditions: Conditions, resistance: Floats, push: float = 1.0
+        self, flow: Flow, space: Space, conditions: Conditions, resistance: Floats | None, push: float = 1.0
     ) -> None:
         """``push`` multiplies the flow rate or the pressure drop, whichever drives ``flow``."""
         old, self.drive, self.space, self.kept = flow.equations, flow.drive, space, None

@@ -13,6 +13,7 @@ import numpy as np
 
 from leakcfd.arrays import Floats
 from leakcfd.errors import ConvergenceError
+from leakcfd.fv.flow.solver import Flow
 from leakcfd.fv.linear.condensed import Condensed
 from leakcfd.fv.scheme.errors import ErrorMap
 from leakcfd.fv.scheme.reference import reordering
@@ -36,6 +37,8 @@ class Mode:
     """Relative, in the rate."""
     by_uptake: Callable[[], float]
     """The derivative of the rate by the logarithm of the walls' uptake velocity."""
+    change_in: Callable[[Flow], float]
+    """That of the rate, to first order, in a nearby flow on the same cells."""
     imbalance: float = 0.0
     """The source that would still be needed to hold the shape, as a share of what is taken up."""
 
@@ -91,8 +94,8 @@ class PeriodicDecay:
             if abs(step) <= tolerance * rate + _ROUND_OFF / self.period:
                 taken = max(float(np.vdot(self.uptake, shape) / self.sizes.sum()), self.shift)
                 error = partial(self._error, response, slope * max(rate, _ROUND_OFF / self.period))
-                by_uptake = partial(self._by_uptake, response)
-                return Mode(side * max(rate + step, 0), shape, error, by_uptake, abs(loss) / taken)
+                changes = partial(self._by_uptake, response), partial(self._change_in, response)
+                return Mode(side * max(rate + step, 0), shape, error, *changes, abs(loss) / taken)
             if principal and loss > 0:
                 inside = rate
             else:
@@ -120,9 +123,15 @@ class PeriodicDecay:
         return _Response(rate, float(loss), float(slope), shape, matrices, adjoint)
 
     def _by_uptake(self, response: _Response) -> float:
-        space = self.carriage.space
-        walls = self.carriage.losses(self._outward) * np.exp(-response.rate * self.steps)
-        lost = np.vdot(response.adjoint[space.own], walls @ response.shape[space.own, :, None])
+        return self._shift_by(response, self.carriage.losses(self._outward))
+
+    def _change_in(self, response: _Response, nearby: Flow) -> float:
+        return self._shift_by(response, Carriage(nearby, self.diffusivity).inside - self.carriage.inside)
+
+    def _shift_by(self, response: _Response, matrices: Floats) -> float:
+        """The change in the rate that adding these would make."""
+        space, weighted = self.carriage.space, matrices * np.exp(-response.rate * self.steps)
+        lost = np.vdot(response.adjoint[space.own], weighted @ response.shape[space.own, :, None])
         return -float(space.backend.total(np.array([lost]))[0]) / response.slope
 
     def _error(self, response: _Response, unit: float) -> ErrorMap:

@@ -59,8 +59,8 @@ class Carriage:
         self.damping, _ = self.faces.damping(flow.flux, diffusivity)
 
     @property
-    def _inside(self) -> Floats:
-        """The last is kept with the flow, for the next gas that is like it."""
+    def inside(self) -> Floats:
+        """Own cells' matrices without any loss. The last are kept with the flow, for the next like gas."""
         flow, diffusivity = self.flow, self.diffusivity
         if flow.kept is None or flow.kept[0] != diffusivity:
             weights = np.hstack([flow.flux, -self.damping, -diffusivity * self.faces.slope])
@@ -91,7 +91,7 @@ class Carriage:
         return matrices
 
     def matrices(self, losses: Floats) -> Floats:
-        return self._inside + losses
+        return self.inside + losses
 
     def outflow(self, concentration: Floats, losses: Floats) -> Floats:
         """The product with `matrices`, formed from fluxes: in a hairline, round-off would not cancel."""

@@ -17,6 +17,8 @@ from leakcfd.mesh.family import MeshFamily
 from leakcfd.mesh.mesh import Mesh, grid_quads
 
 MAX_POINTS = 25_000_000
+TOUCHING = 1e-6
+"""Of the mean opening."""
 _COARSEST = (600, 12_000, 50_000)
 """Cells in the coarsest mesh: at least the first; fewer than the map's past the second; at most the third."""
 
@@ -75,6 +77,13 @@ class ApertureMap:
 
     def reversed(self) -> "ApertureMap":
         return replace(self, lower=self.lower[:, ::-1], upper=self.upper[:, ::-1])
+
+    def parted(self, by: float) -> "ApertureMap":
+        """A little. Contact that is marked by an opening of nil stays, and so do the `open_patches`."""
+        is_marked = np.abs(self.opening) <= TOUCHING * self.mean_aperture
+        other = replace(self, upper=self.upper + by * ~is_marked)
+        vars(other)["open_patches"] = self.open_patches
+        return other
 
     def along(self, x: Floats, y: Floats) -> tuple[Floats, Floats]:
         """The two faces' heights at any points."""

@@ -8,10 +8,8 @@ import numpy as np
 
 from leakcfd.arrays import Floats, Ints
 from leakcfd.fv.raster import Raster
-from leakcfd.geometry.aperture.map import ApertureMap, in_patches
+from leakcfd.geometry.aperture.map import TOUCHING, ApertureMap, in_patches
 
-_TOUCHING = 1e-6
-"""Of the mean opening."""
 _GAUSS = (1 + np.array([-1, 1]) / np.sqrt(3)) / 2
 
 
@@ -108,7 +106,7 @@ class Cells:
 
     @property
     def _least(self) -> float:
-        return _TOUCHING * self.faces.mean_aperture
+        return TOUCHING * self.faces.mean_aperture
 
     @cached_property
     def _spans(self) -> tuple[Pieces, Pieces]:

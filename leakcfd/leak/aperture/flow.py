@@ -3,8 +3,8 @@
 The head is the pressure plus the kinetic energy, so only what is lost for good appears in a face's law.
 """
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from copy import copy
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -81,49 +81,83 @@ class MapFlow:
 class Network:
     """``creeping`` and ``inertial`` are as `Slopes` gives them, the latter per m²/s of local flow."""
 
-    def __init__(self, cells: Cells, drive: Drive, creeping: Floats, inertial: Floats) -> None:
-        self.cells, self.drive, raster = cells, drive, cells.raster
+    def __init__(
+        self, cells: Cells, drive: Drive, creeping: Floats, inertial: Floats, like: "Network | None" = None
+    ) -> None:
+        """One that is ``like`` another has the same faces open."""
+        self.cells, self.drive, self.inertial, raster = cells, drive, inertial, cells.raster
         conductance = cells.conductances(3, creeping[:2]) / (12 * drive.air.viscosity)
-        self.active, self.is_open = raster.spanning(conductance > _CLOSED * conductance.mean())
+        self.active: Bools
+        self.is_open: Bools
+        self.active, self.is_open = (
+            (like.active, like.is_open)
+            if like
+            else raster.spanning(conductance > _CLOSED * conductance.mean())
+        )
         if not self.active.any():
             raise ClosedCrackError(
                 "the crack is all but closed: contact leaves no way through that a mesh can find."
             )
         self._linear = 1 / np.where(self.is_open, conductance, conductance.max())
         xx, yy, xy = map(cells.mean, creeping)
-        self._coupling = xy / np.sqrt(xx * yy)
-        dx, dy = cells.size
-        per_flux = raster.at_faces(cells.mean(inertial[0]) / xx / dy, cells.mean(inertial[1]) / yy / dx)
-        self._quadratic = self._linear * per_flux
+        self._coupling, dy = xy / np.sqrt(xx * yy), cells.size[1]
+        self._per_inertia = 1 / (xx * dy), 1 / (yy * cells.size[0])
+        self._quadratic = self._by_inertia()
         self._ends = np.array([raster.first, raster.last])
         self._gaps = cells.mouths(1)
         # Along a face the flow goes as the cube of the opening, and its kinetic energy as the fourth power.
         self._kinetic = drive.air.density / 2 * cells.mouths(7) / cells.mouths(3) ** 3 / dy**2
         self._entry = VISCOUS * drive.air.viscosity / dy * cells.mouths(4)[0] / cells.mouths(3)[0] ** 2
 
+    def pushed(self, factor: float) -> "Network":
+        other, drop, flow = copy(self), self.drive.pressure_drop, self.drive.volume_flow
+        other.drive = replace(
+            self.drive, pressure_drop=drop and factor * drop, volume_flow=flow and factor * flow
+        )
+        return other
+
+    def with_inertia(self, inertial: Floats) -> "Network":
+        other = copy(self)
+        other.inertial = inertial
+        other._quadratic = other._by_inertia()
+        return other
+
     def solve(self, start: MapFlow | None = None) -> MapFlow:
         """Newton's method on each face's own law, with the cross terms lagged and factors reused."""
-        raster = self.cells.raster
         flux: Floats = np.where(self.is_open, start.carried_to(self.cells) if start else 0.0, 0)
         frozen = np.full_like(flux, np.inf)
-        pushed = np.zeros_like(flux)
-        pushed[raster.first] = 1
         for step in range(_MAX_STEPS):
-            linear, quadratic = self._laws(flux)
-            tangent = linear + 2 * quadratic * np.abs(flux)
-            if not 0.4 < (tangent / frozen).min() <= (tangent / frozen).max() < 1.6:
-                frozen, conductance = tangent, self.is_open / tangent
-                balanced = self._balancer(conductance)
-                unit, unit_head = balanced(conductance * pushed)
-            loss = (linear + quadratic * np.abs(flux)) * flux + self._cross_loss(flux)
-            free, head = balanced(flux - conductance * loss)
-            inlet, drop = self._inlet_head(flux, free[raster.last].sum(), unit[raster.last].sum())
-            before, flux = flux, free + inlet * unit
-            if np.abs(flux - before).sum() < _SETTLED * np.abs(flux).sum():
-                return MapFlow(self.cells, self.active, self.is_open, flux, head + inlet * unit_head, drop)
+            resistance = self.resistance(flux)
+            if not 0.4 < (resistance / frozen).min() <= (resistance / frozen).max() < 1.6:
+                frozen, tangent = resistance, Tangent(self, resistance)
+            flow = self.stepped(flux, tangent)
+            if np.abs(flow.flux - flux).sum() < _SETTLED * np.abs(flow.flux).sum():
+                return flow
+            flux = flow.flux
             if step == 0 and not start and self.drive.pressure_drop:
                 flux = flux * self._slowed(flux)
         raise ConvergenceError("the flow in the map did not settle")
+
+    def resistance(self, flux: Floats) -> Floats:
+        """The derivative of each face's loss of head by its own flux."""
+        linear, quadratic = self._laws(flux)
+        return linear + 2 * quadratic * np.abs(flux)
+
+    def stepped(self, flux: Floats, tangent: "Tangent") -> MapFlow:
+        (linear, quadratic), last = self._laws(flux), self.cells.raster.last
+        loss = (linear + quadratic * np.abs(flux)) * flux + self._cross_loss(flux)
+        free, head = tangent.balanced(flux - tangent.conductance * loss)
+        unit, unit_head = tangent.per_head
+        inlet, drop = self._inlet_head(flux, free[last].sum(), unit[last].sum())
+        return MapFlow(
+            self.cells, self.active, self.is_open, free + inlet * unit, head + inlet * unit_head, drop
+        )
+
+    def _by_inertia(self) -> Floats:
+        parts = (
+            self.cells.mean(part) * per for part, per in zip(self.inertial, self._per_inertia, strict=True)
+        )
+        return self._linear * self.cells.raster.at_faces(*parts)
 
     def _laws(self, flux: Floats) -> tuple[Floats, Floats]:
         """The a and b of each face's loss of head, a Q + b Q |Q|."""
@@ -141,17 +175,6 @@ class Network:
         raster, scale = self.cells.raster, np.sqrt(self._linear)
         along, across = self._coupling * raster.at_centres(scale * flux)
         return scale * raster.at_faces(across, along)
-
-    def _balancer(self, conductance: Floats) -> Callable[[Floats], tuple[Floats, Floats]]:
-        """Gives the heads that make some fluxes conserve air, and those fluxes."""
-        raster = self.cells.raster
-        inverse = raster.inverse(csr_array(raster.diffusion(conductance) + diags_array(1.0 * ~self.active)))
-
-        def balanced(flux: Floats) -> tuple[Floats, Floats]:
-            head = inverse(-(raster.divergence @ flux))
-            return flux + conductance * (raster.divergence.T @ head), head
-
-        return balanced
 
     def _inlet_head(self, flux: Floats, free: float, per_head: float) -> tuple[float, float]:
         """With the pressure drop. The volume flow is ``free`` + ``per_head`` × this head."""
@@ -176,3 +199,23 @@ class Network:
         linear, quadratic = self._laws(flux)
         ratio = (quadratic @ np.abs(flux) ** 3) / (linear @ flux**2)
         return float(2 / (1 + np.sqrt(1 + 4 * ratio)))
+
+
+class Tangent:
+    """A network whose open faces each have a fixed ``resistance``, factorised."""
+
+    def __init__(self, network: Network, resistance: Floats) -> None:
+        self._raster = raster = network.cells.raster
+        self.conductance = network.is_open / resistance
+        matrix = raster.diffusion(self.conductance) + diags_array(1.0 * ~network.active)
+        self._inverse = raster.inverse(csr_array(matrix))
+        pushed = np.zeros_like(resistance)
+        pushed[raster.first] = 1
+        self.per_head = self.balanced(self.conductance * pushed)
+        """The fluxes and the heads for a unit head at the inlet."""
+
+    def balanced(self, flux: Floats) -> tuple[Floats, Floats]:
+        """The fluxes that conserve air, and the heads that make these do so."""
+        divergence = self._raster.divergence
+        head = self._inverse(-(divergence @ flux))
+        return flux + self.conductance * (divergence.T @ head), head

@@ -1,32 +1,28 @@
 """A gas in one mesh of a map, and what would change its penetration."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
 from leakcfd.arrays import Floats
 from leakcfd.geometry.irregular.shape import LOWER, UPPER
 from leakcfd.leak.aperture.flow import MapFlow
+from leakcfd.leak.aperture.nearby import Nearby
 from leakcfd.leak.aperture.sink import Sink
 from leakcfd.leak.aperture.transport import Transport
-from leakcfd.leak.reduced.outcome import Outcome
-from leakcfd.leak.uncertainty.repeated import SETTLED, Carrier, differenced
+from leakcfd.leak.uncertainty.repeated import SETTLED, Carrier
 from leakcfd.leak.uncertainty.response import Slopes
 
-Altered = Callable[[float, float], Outcome]
-"""On the same mesh, with the drive and the gap multiplied by two factors."""
-
-_STEP = 1e-3
-"""In ln γ, by which the cells' uptakes are differenced."""
+_STEP = 1e-5
+"""Relative, by which the equations' coefficients are differenced."""
 
 
 class MapGas(Carrier):
-    """Its slopes by γ are the adjoint's; the others need the flow solved again."""
-
-    def __init__(self, flow: MapFlow, sink: Sink, altered: Altered) -> None:
-        self._flow, self._sink, self._altered = flow, sink, altered
+    def __init__(self, nearby: Nearby, sink: Sink) -> None:
+        self._nearby, self._flow, self._sink, flow = nearby, nearby.flow, sink, nearby.flow
         self._transport, self.rates = Transport(flow, sink.diffusivity), sink.rates(flow)
         self._losses = self._transport.losses(self.rates)
         self.values = self._transport.solve(self._losses)
@@ -44,16 +40,31 @@ class MapGas(Carrier):
         return float(passed / (passed + losses @ values))  # so that a slight uptake keeps its figures
 
     def by_gamma(self) -> dict[str, float]:
-        weights = self._transport.solve(self._losses, SETTLED, adjoint=True) * self.values
+        weights = self._adjoint * self.values
         own = dict(zip((LOWER, UPPER), self._sink.velocities, strict=True))
         nudged = {name: self._losses_at(own | {name: own[name] * math.exp(_STEP)}) for name in own}
         return {name: float(weights @ (self._losses - more)) / _STEP for name, more in nudged.items()}
 
     def by_drive(self) -> Slopes:
-        return differenced(lambda factor: self._altered(factor, 1.0).figures)
+        return self._towards(self._nearby.pushed(_STEP), self._sink)
 
     def by_gap(self) -> Slopes:
-        return differenced(lambda factor: self._altered(1.0, factor).figures)
+        flow, slopes = self._nearby.widened(_STEP)
+        return self._towards(flow, replace(self._sink, slopes=slopes))
+
+    @cached_property
+    def _adjoint(self) -> Floats:
+        return self._transport.solve(self._losses, SETTLED, adjoint=True)
+
+    def _towards(self, flow: MapFlow, sink: Sink) -> Slopes:
+        own, other = self._transport, Transport(flow, sink.diffusivity)
+        gains = other.imbalance(other.losses(sink.rates(flow)), self.values)
+        gains -= own.imbalance(self._losses, self.values)
+        return Slopes(
+            math.log(flow.volume_flow / self._flow.volume_flow),
+            math.log(flow.pressure_drop / self._flow.pressure_drop),
+            float((other.outlet - own.outlet) @ self.values + self._adjoint @ gains),
+        ).per(math.log1p(_STEP))
 
     def _losses_at(self, velocities: Mapping[str, float]) -> Floats:
         sink = replace(self._sink, velocities=(velocities[LOWER], velocities[UPPER]))

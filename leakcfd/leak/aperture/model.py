@@ -1,6 +1,5 @@
 """One case with an aperture map, mesh by mesh."""
 
-from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any
 
@@ -9,7 +8,6 @@ from scipy.special import entr
 
 from leakcfd.arrays import Floats
 from leakcfd.case.schema import Case
-from leakcfd.case.tables import DRIVERS
 from leakcfd.errors import InputError
 from leakcfd.fv.raster import Raster
 from leakcfd.geometry.aperture.map import MapDomain, map_domain, plan_mesh
@@ -17,11 +15,11 @@ from leakcfd.geometry.domain import Domain
 from leakcfd.leak.aperture.cells import Cells
 from leakcfd.leak.aperture.flow import Drive, MapFlow, Network
 from leakcfd.leak.aperture.gas import MapGas
+from leakcfd.leak.aperture.nearby import Nearby
 from leakcfd.leak.aperture.particles import Tubes
 from leakcfd.leak.aperture.sections import Cut, cuts
 from leakcfd.leak.aperture.sink import Sink
 from leakcfd.leak.aperture.slopes import Slopes
-from leakcfd.leak.passage.regime import TURBULENT
 from leakcfd.leak.reduced.answer import beside
 from leakcfd.leak.reduced.formulas import cubic_law, slit_formulas
 from leakcfd.leak.reduced.model_error import ModelError, Section, model_error
@@ -46,15 +44,14 @@ class MapModel:
     fewest_divisions = meshes_for_slopes = 1
     _flow: MapFlow
 
-    def __init__(self, case: Case, domain: Domain, slopes: Slopes | None = None) -> None:
-        """``slopes`` are those of the same faces, if they are known."""
+    def __init__(self, case: Case, domain: Domain) -> None:
         assert isinstance(domain, MapDomain)
         self.domain: Domain = domain
         self.case, self._coarsest = case, domain.coarsest
         self.width, self.base_cells = domain.faces.width, domain.family.base.cell_count
         self._air, self._gas = case.resolved_air(), case.resolved_gas()
         self._faces = domain.faces.reversed() if case.flow.reverse else domain.faces
-        self._slopes = slopes or Slopes(self._faces)
+        self._slopes = Slopes(self._faces)
         lower, upper = case.uptake_velocities(domain.walls).values()
         self._sink = Sink(self._slopes, self._gas.diffusivity, (lower, upper)) if self._gas else None
         rate = given_flow_rate(case, domain)
@@ -75,11 +72,11 @@ class MapModel:
         return self._flow.typical / self._air.kinematic_viscosity
 
     def solve(self, divisions: int) -> Outcome:
-        inertial = self._inertial
-        self._flow = flow = self._flow_on(divisions, inertial, self._flow)
-        self._carried = gas = (
-            MapGas(flow, self._sink, partial(self._altered, divisions)) if self._sink else None
-        )
+        inertial, typical = self._inertia
+        network = self._network(divisions, inertial)
+        self._flow = flow = network.solve(self._flow)
+        nearby = Nearby(flow, network, self._slopes, typical)
+        self._carried = gas = MapGas(nearby, self._sink) if self._sink else None
         tubes = Tubes(flow, self._slopes)
         fates = [gas.fates] if gas else [tubes.fates(*motion) for motion in self._particles]
         return Outcome(flow.volume_flow / self.width, flow.pressure_drop, np.array(fates), gas)
@@ -152,31 +149,19 @@ class MapModel:
         return list(zip(particles.diffusivity(pollutant.diameters, self._air), fall, strict=True))
 
     @cached_property
-    def _inertial(self) -> Floats:
-        """Taken at the typical flow on the coarsest mesh, and in proportion to the local flow from there."""
+    def _inertia(self) -> tuple[Floats, float]:
+        """What the slopes add for each unit of local flow, and the typical flow at which that was taken."""
         inertial = np.zeros_like(self._slopes.creeping[:2])
+        network = self._network(1, inertial)
         for first in (True, False):
-            self._flow = self._flow_on(1, inertial, None if first else self._flow)
-            typical = self._flow.typical
-            inertial = (
-                self._slopes.inertial(min(typical / self._air.kinematic_viscosity, TURBULENT)) / typical
-            )
-        return inertial
+            self._flow = network.solve() if first else network.with_inertia(inertial).solve(self._flow)
+            inertial = self._slopes.per_flow(self._flow.typical, self._air)
+        return inertial, self._flow.typical
 
-    def _altered(self, divisions: int, drive: float, gap: float) -> Outcome:
-        assert isinstance(self.domain, MapDomain)
-        flow, faces = self.case.flow, self.domain.faces
-        pushed = {key: drive * value for key in DRIVERS if (value := getattr(flow, key))}
-        case = self.case.model_copy(update={"flow": flow.model_copy(update=pushed)})
-        if gap == 1:
-            return MapModel(case, self.domain, self._slopes).solve(divisions)
-        faces = replace(faces, upper=faces.upper + (gap - 1) * self.domain.gap)
-        return MapModel(case, replace(self.domain, faces=faces)).solve(divisions)
-
-    def _flow_on(self, divisions: int, inertial: Floats, start: MapFlow | None) -> MapFlow:
+    def _network(self, divisions: int, inertial: Floats) -> Network:
         rows, columns = self._coarsest
         cells = Cells(self._faces, Raster(divisions * rows, divisions * columns))
-        return Network(cells, self._drive, self._slopes.creeping, inertial).solve(start)
+        return Network(cells, self._drive, self._slopes.creeping, inertial)
 
 
 def _on_cut(cut: Cut, case: Case) -> Outcome:

@@ -9,6 +9,8 @@ from scipy.fft import dctn, idctn
 from leakcfd.arrays import Floats
 from leakcfd.geometry.aperture.map import ApertureMap
 from leakcfd.leak.aperture.waves import WAVENUMBERS, along_ridges, over_ridges
+from leakcfd.leak.passage.regime import TURBULENT
+from leakcfd.properties.air import Air
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +34,10 @@ class Slopes:
         """The xx and yy that inertia adds at this Reynolds number."""
         gains = ((kind, over_ridges(kind, reynolds) - over_ridges(kind, 0.0)) for kind in (False, True))
         return np.sum([self._felt(kind, np.maximum(gain, 0)) ** 2 for kind, gain in gains], axis=0)
+
+    def per_flow(self, typical: float, air: Air) -> Floats:
+        """The `inertial` tensor at a typical flow per width, divided by that flow."""
+        return self.inertial(min(typical / air.kinematic_viscosity, TURBULENT)) / typical
 
     @cached_property
     def stretch(self) -> Floats:

@@ -37,17 +37,21 @@ class Transport:
         """Each cell's uptake as a share of the flow. A cell that no air reaches is held at zero."""
         return np.where(self.flow.active, rates.ravel() / self.flow.volume_flow, 1)
 
+    def imbalance(self, losses: Floats, values: Floats) -> Floats:
+        """What each cell gains at these concentrations."""
+        return self._source - self._whole @ values - losses * values
+
     def solve(self, losses: Floats, tolerance: float = 1e-8, adjoint: bool = False) -> Floats:
         """The concentration; or its ``adjoint``, the share of a source in each cell that gets through."""
         inverse = self.flow.cells.raster.inverse(csr_array(self._fitted + diags_array(losses)))
         whole, source = (self._whole.T, self.outlet) if adjoint else (self._whole, self._source)
 
-        def imbalance(sources: Floats) -> Floats:
+        def outflow(sources: Floats) -> Floats:
             values = inverse(sources, adjoint)
             return whole @ values + losses * values
 
         # Preconditioned on the right, so that the residual is the true imbalance of each cell.
-        operator = LinearOperator(whole.shape, imbalance, dtype=float)
+        operator = LinearOperator(whole.shape, outflow, dtype=float)
         sources, unconverged = gmres(operator, source, source, rtol=tolerance, restart=30, maxiter=10)
         if unconverged:
             raise ConvergenceError("the concentration in the map did not settle")

@@ -9,13 +9,15 @@ from leakcfd.arrays import Floats
 from leakcfd.case.kinds.fibres import FibresGeometry
 from leakcfd.fv.flow.solver import Flow
 from leakcfd.fv.scheme.errors import ErrorMap
+from leakcfd.fv.sensitivity.nearby import NearbyFlow
 from leakcfd.geometry.fibre_mesh import WALL
 from leakcfd.leak.accuracy.ladder import Reading
 from leakcfd.leak.fibres.blanket import Decay
 from leakcfd.leak.fibres.periodic import PeriodicFlow
-from leakcfd.leak.uncertainty.repeated import SETTLED, Carrier, differenced
+from leakcfd.leak.uncertainty.repeated import SETTLED, Carrier
 from leakcfd.leak.uncertainty.response import Slopes
 
+_STEP = 1e-5
 _ADVECTIVE = 8
 """The Péclet number on the period past which the upstream mode is too steep to resolve, or to matter."""
 
@@ -64,23 +66,23 @@ class CellGas(Carrier):
 
     def at(self, velocities: Mapping[str, float]) -> float:
         velocity = velocities[WALL]
-        return self._like(self._flow, velocity, self._foreseen(velocity), SETTLED**0.5).penetration
+        like = self._blanket, self._cell, self._flow, self._diffusivity
+        return CellGas(*like, velocity, self._foreseen(velocity), SETTLED**0.5).penetration
 
     def by_gamma(self) -> dict[str, float]:
         return {WALL: float(self.decay.by_rates(self._blanket.thickness) @ self._by_uptake)}
 
     def by_drive(self) -> Slopes:
-        def driven(factor: float) -> tuple[float, float, float]:
-            flow = self._cell.pushed(self._flow, factor)
-            drop = (
-                flow.flow_rate if self._blanket.given_permeability() else flow.pressure_drop
-            )  # in proportion
-            return flow.flow_rate, drop, self._like(flow, self._velocity, self.decay, SETTLED).penetration
-
-        return differenced(driven)
-
-    def _like(self, flow: Flow, velocity: float, near: Decay | None, tolerance: float) -> "CellGas":
-        return CellGas(self._blanket, self._cell, flow, self._diffusivity, velocity, near, tolerance)
+        flow, decay = self._flow, self.decay
+        nearby = NearbyFlow(flow, flow.space, flow.equations.conditions, None, 1 + _STEP)
+        more, harder = nearby.flow_rate / flow.flow_rate - 1, nearby.pressure_drop / flow.pressure_drop - 1
+        passed = 0.0
+        if decay.downstream:
+            down, *solved = (mode.change_in(nearby) for mode in self.modes)
+            up = -solved[0] if solved else down + more * (decay.upstream - decay.downstream)
+            by_down, by_up = decay.by_rates(self._blanket.thickness).tolist()
+            passed = by_down * down / decay.downstream + by_up * up / decay.upstream
+        return Slopes(more, more if self._blanket.given_permeability() else harder, passed).per(_STEP)
 
     @cached_property
     def _by_uptake(self) -> Floats:

@@ -80,11 +80,6 @@ class PeriodicFlow:
         species = Species(diffusivity, {WALL: uptake_velocity})
         return PeriodicDecay(Carriage(flow, diffusivity), species, self.length)
 
-    def pushed(self, flow: Flow, factor: float) -> Flow:
-        """In the same space, with so many times the flow rate."""
-        drive = replace(self.drive, pressure_drop=None, flow_rate=factor * flow.flow_rate)
-        return solve_flow(flow.space, flow.equations.conditions, drive, start=flow, tolerance=1e-6)
-
     def _solve(self, space: Space, start: Flow | None, tolerance: float) -> Flow:
         return solve_flow(
             space, forced_flow(space, self.length), self.drive, start=start, tolerance=tolerance

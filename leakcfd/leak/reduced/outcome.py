@@ -18,11 +18,6 @@ class Outcome:
     """A row for the gas, or for each particle size: the penetration, then each wall's uptake."""
     gas: Carrier | None = None
 
-    @property
-    def figures(self) -> tuple[float, float, float]:
-        """With the first penetration."""
-        return self.flow_rate, self.pressure_drop, float(self.fates[0, 0])
-
 
 def given_flow_rate(case: Case, domain: Domain) -> float | None:
     return case.flow.mean_velocity * domain.gap if case.flow.mean_velocity else case.flow.flow_rate

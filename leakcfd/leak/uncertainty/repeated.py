@@ -21,7 +21,6 @@ _NEGLIGIBLE, _MOST_POINTS = 2e-3, 200
 _CLEAR = 1e-3
 """A penetration nearer than this to 0 or 1 says too little of how a mesh errs."""
 _ROUND_OFF = 1e-6
-_STEP = 0.01
 _LEAST = 1e-9
 _STAGE = np.log(300)
 """The most, in ln γ, from one stage to the next."""
@@ -48,13 +47,6 @@ class Carrier(ABC):
 
     def by_gap(self) -> Slopes | None:
         return None
-
-
-def differenced(altered: Callable[[float], Sequence[float]]) -> Slopes:
-    """From the flow rate, the pressure drop and the penetration with one input multiplied by a factor."""
-    more, less = (np.array(altered(float(np.exp(step)))) for step in (_STEP, -_STEP))
-    flow_rate, pressure_drop = np.log(more[:2] / less[:2]).tolist()
-    return Slopes(flow_rate, pressure_drop, float(more[2] - less[2])).per(2 * _STEP)
 
 
 class RepeatedResponse(Response):
