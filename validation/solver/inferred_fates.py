@@ -10,6 +10,7 @@ import numpy as np
 from leakcfd.errors import LeakError
 from leakcfd.fv.transport.equation import Species
 from leakcfd.leak.accuracy.knots import CLOSE
+from leakcfd.leak.accuracy.ladder import LEAST_BAR
 from leakcfd.leak.passage.fates import Fate
 from leakcfd.leak.solve import Workspace
 from validation.harness import Check, Run
@@ -20,12 +21,15 @@ from validation.solver.parallel import in_parallel
 SLOW = True
 FIRST_SEED, CASES, QUICK_CASES = 16_000, 80, 2
 """No constant was set on these seeds."""
-DIFFUSIVITY, POINTS, LEAST_BAR = 1.8e-5, 6, 1e-9
+DIFFUSIVITY, POINTS = 1.8e-5, 6
 SOURCE = "the same gas, solved"
 
 
 def compared(seed: int) -> list[tuple[float, float, float]]:
-    """On a grid of one wall's uptake × the others': the miss, that ÷ the error, and the errors' ratio."""
+    """On a grid of one wall's uptake × the others': the miss, that ÷ the error, and the errors' ratio.
+
+    That ratio is the penetration's, where neither it nor its error is negligible.
+    """
     with tempfile.TemporaryDirectory() as folder:
         case = random_leak(seed, Path(folder))
         try:

@@ -23,6 +23,7 @@ _MORE_STEPS, _MOST_STEPS = 15, 135
 _WELL_FED = 0.8
 _NOISE = 0.01
 _SETTLED, _ALIKE = 0.05, 0.05
+"""In feeding, what a settled mode may yet move; and as a share of its rate, how far apart like ones lie."""
 _CONVERGED = 1e-5
 """The residual of a mode, as a share of its eigenvalue. Shear flows have false ones at looser values."""
 
@@ -131,8 +132,8 @@ class Disturbances:
     def leading(self, steps: int, within: Bools | None = None) -> list[Mode]:
         """The least damped first, after at least these steps, and more while it is open whether one grows.
 
-        One that is sure to grow comes before any that is not. The rest of the list are
-        those that grow, or have most of their energy in the cells ``within``.
+        One that is sure to grow comes before any that is not. The rest of the list are those that grow, or
+        have most of their energy in the cells ``within``.
         """
         self._extend(steps)
         while (modes := self._modes(within))[0].is_undecided and self.steps < _MOST_STEPS:

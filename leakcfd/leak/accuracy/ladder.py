@@ -35,7 +35,8 @@ _AIM = 0.7
 """Of the tolerance, what a refinement aims at."""
 _ITERATION_SHARE = 0.03
 """Of the tolerance, the last correction that Newton's method makes."""
-_ROUND_OFF = 1e-9
+LEAST_BAR = 1e-9
+"""Round-off leaves about this much."""
 _FIRST_STEP, _LOOSEST_STEP = 1e-2, 1e-3
 _SURELY_STEADY = 3.0
 _MOST_RUNGS, _MOST_ATTEMPTS = 30, 10
@@ -179,9 +180,7 @@ class Ladder:
             return unsmeared(cells, flow.smearing), order
         error, raised = reading.error(), order < (HIGHEST_ORDER if stagnant else self.highest)
         present, later = error.present.max(axis=0), error.at_next_order.max(axis=0)
-        target = (
-            _AIM * tolerance / min(worst, _MOST_DOUBT * error.present.sum(axis=(1, 2)).max() + _ROUND_OFF)
-        )
+        target = _AIM * tolerance / min(worst, _MOST_DOUBT * error.present.sum(axis=(1, 2)).max() + LEAST_BAR)
         target = present.sum() * (target if raised else min(target, _AIM))
         rates = later / np.maximum(present, 1e-300)
         wanted = refined(cells, later if raised else present, rates, target, order + raised)
@@ -199,7 +198,7 @@ class Ladder:
 
     def _solved(self, cells: Cells, order: int, start: Flow | None) -> Flow:
         """A coarse space may lack a solution that finer ones have, so refine a stalled one."""
-        last_step = float(np.clip(_ITERATION_SHARE * self.tolerance, _ROUND_OFF, _LOOSEST_STEP))
+        last_step = float(np.clip(_ITERATION_SHARE * self.tolerance, LEAST_BAR, _LOOSEST_STEP))
         for _ in range(_MOST_ATTEMPTS):
             if start and volume_count(cells, order) > self.max_cells:
                 raise ConvergenceError(
@@ -247,7 +246,7 @@ def _bars(readings: list[Reading], relative: Collection[str]) -> dict[str, float
     change: Floats = np.abs(values - earlier) / units
     mapped = now.error().present.sum(axis=(1, 2))
     bars = np.maximum(np.where(is_relative, _SAFETY, _FOR_FRACTIONS) * mapped, _CHANGE_SHARE * change)
-    return dict(zip(now.values, bars.clip(_ROUND_OFF, 1).tolist(), strict=True))
+    return dict(zip(now.values, bars.clip(LEAST_BAR, 1).tolist(), strict=True))
 
 
 def _observed_order(levels: tuple[Level, ...], key: str) -> float | None:

@@ -14,14 +14,16 @@ from leakcfd.arrays import Floats
 from leakcfd.fv.flow.solver import Flow
 from leakcfd.fv.recent import Recent
 from leakcfd.fv.scheme.errors import ErrorMap
-from leakcfd.fv.sensitivity.uptake import Forecast, Forecaster, slopes
+from leakcfd.fv.sensitivity.forecast import Forecast, Forecaster
+from leakcfd.fv.sensitivity.uptake import slopes
 from leakcfd.fv.transport.equation import Carriage, Species, Transport
 from leakcfd.leak.accuracy.knots import CLOSE, Knots, Rates
+from leakcfd.leak.accuracy.ladder import LEAST_BAR
 from leakcfd.leak.accuracy.spaces import KEPT_VOLUMES
 
 _MOST_DOUBT = 0.01
 """Of the tolerance. Where a forecast is less sure than this, the case is solved."""
-_DIGITS, _LEAST_BAR = 0.05, 1e-9
+_DIGITS = 0.05
 """Likewise of a small penetration, down to the least bar that is ever claimed."""
 _MOST_SHAPES = 120
 _MARGIN = 0.5
@@ -73,7 +75,7 @@ class _Lessons:
         forecaster = self._forecaster
         if forecaster and self._is_sure(found := forecaster.forecast(fate.species.rates)):
             return found
-        if forecaster and forecaster.size < _MOST_SHAPES:
+        if forecaster and len(forecaster) < _MOST_SHAPES:
             forecaster.learn_from(fate.transport)
         else:
             self._forecaster = Forecaster(fate.transport)
@@ -86,8 +88,8 @@ class _Lessons:
         return self._errors[node]
 
     def _is_sure(self, found: Forecast) -> bool:
-        has_digits = found.doubts[0] < _DIGITS * found.shares[0] + _LEAST_BAR
-        is_balanced = abs(1 - found.shares.sum()) < _LEAST_BAR
+        has_digits = found.doubts[0] < _DIGITS * found.shares[0] + LEAST_BAR
+        is_balanced = abs(1 - found.shares.sum()) < LEAST_BAR
         return found.doubts.max() < _MOST_DOUBT * self._tolerance and has_digits and is_balanced
 
 
@@ -124,7 +126,7 @@ class _Inferred(Fate):
 
 
 def _taken(fate: Fate) -> float:
-    return max(float(fate.shares[1:].sum()), _LEAST_BAR)
+    return max(float(fate.shares[1:].sum()), LEAST_BAR)
 
 
 class Fates:
@@ -148,9 +150,8 @@ class Fates:
 
         def inferred(flow: Flow) -> Fate:
             key = flow, species.diffusivity
-            lessons = self._lessons.keep(
-                key, self._lessons.get(key) or _Lessons(self._tolerance), flow.space.volume_count
-            )
+            lessons = self._lessons.get(key) or _Lessons(self._tolerance)
+            self._lessons.keep(key, lessons, flow.space.volume_count)
             return _Inferred(flow, species, self._ends, lessons, nodes)
 
         return inferred

@@ -87,12 +87,12 @@ class _Band:
     """The feeding above which one is judged on the finest cells."""
 
     def searched(self, finest: Flow, odd_about: str | None, found: Sequence[Mode] = ()) -> tuple[Mode, float]:
-        """The least damped mode, and the feeding of the best fed of those that have taken shape."""
-        search, within = (
-            Disturbances(self.flow, self.shift, odd_about, (), _calming(self.flow)),
-            within_leak(self.flow.space),
-        )
-        modes = search.leading(self.steps, within)
+        """The least damped mode, and the feeding of the best fed of those that have taken shape.
+
+        One that is among those already ``found`` on the finest cells is not judged again.
+        """
+        search = Disturbances(self.flow, self.shift, odd_about, (), _calming(self.flow))
+        modes = search.leading(self.steps, within := within_leak(self.flow.space))
         # A false mode fades on these cells as it would on the finest, at less cost.
         while self.flow is not finest and search.steps < self.steps + 2 * _FADING and self._may_fade(modes):
             modes = search.leading(search.steps + _FADING, within)
