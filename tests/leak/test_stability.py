@@ -138,6 +138,19 @@ def test_the_outdoor_air_neither_hides_a_cracks_own_decay_nor_prolongs_the_searc
     assert len(steps) < 70
 
 
+@pytest.mark.parametrize("length", [0.5e-3, 1e-3])
+@pytest.mark.parametrize("gammas", [(1e-4, 1e-4), (1e-4, 1e-5)], ids=["half", "whole"])
+def test_poiseuille_flow_on_a_few_cells_is_stable(length, gammas):
+    case = crack(1e-3, [length], gammas, flow_rate=170 * AIR.kinematic_viscosity, entrance="developed")
+    assert stability(case)["stable"]
+
+
+@pytest.mark.parametrize("gammas", [(1e-4, 1e-4), (1e-4, 1e-5)], ids=["half", "whole"])
+def test_waves_that_only_the_finest_cells_hold_are_found(gammas):
+    found = stability(crack(1e-3, [0.5e-3], gammas, flow_rate=1800 * AIR.kinematic_viscosity))
+    assert found["stable"] is False and found["frequency"] > 0
+
+
 def test_the_jet_in_a_thin_slit_turns_to_one_wall():
     case = crack(1e-3, [1e-3], flow_rate=700 * AIR.kinematic_viscosity)
     half = Workspace().passage(case)

@@ -56,6 +56,13 @@ def test_a_maps_adjoint_gives_the_differences_on_its_own_mesh(seed):
         assert astuple(slopes) == pytest.approx(tuple(np.subtract(more, less) / 4e-4), rel=0.003, abs=2e-4)
 
 
+def test_contact_slows_the_growth_of_a_flow_that_is_given_by_its_velocity():
+    case = leak(MAP | {"seed": 1, "shear": 4e-3}, {"mean_velocity": 0.3}, {"all": 1e-5})
+    found, expected = both_ways(case)
+    assert expected["gap.flow_rate"] < 0.97
+    assert worst_miss(found, expected) < 0.02
+
+
 def test_a_mouth_widens_along_its_mirror_line():
     """Half of a T, whose inner corner is sharp, and whose cut slants across the axes."""
 

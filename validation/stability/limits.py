@@ -29,7 +29,7 @@ LEGS = ([1], [30], [5, 5], [3, 1.1, 5], [3, 1.6, 5], [3, 2, 2, 5], [3, 3, 3, 3, 
 """In heights. Bends that follow closely are the worst."""
 CHAMBERS, CHAMBER_REYNOLDS = ((0.5, 2), (1, 2), (1, 5), (2, 3), (0.5, 5)), (200, 400, 700, 1000, 1500)
 """Depths and lengths, in heights."""
-STRAIGHT = list(product((0.5, 1, 2, 5, 30), (150, 400, 700, 1000, 1400, 1900)))
+STRAIGHT = list(product((0.5, 0.7, 1, 2, 5, 30), (150, 400, 700, 1000, 1300, 1600, 1900)))
 """Lengths in heights, and Reynolds numbers."""
 FIRST_SEED, SEEDS, QUICK_SEEDS = 30_000, 300, 30
 SLOWEST, FASTEST = 30, 500

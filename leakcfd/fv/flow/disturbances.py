@@ -24,6 +24,8 @@ _WELL_FED = 0.8
 _NOISE = 0.01
 _SETTLED, _ALIKE = 0.05, 0.05
 """In feeding, what a settled mode may yet move; and as a share of its rate, how far apart like ones lie."""
+_NOTHING_NEW = 1e-7
+"""A step that adds less than this has found every mode that a few cells hold."""
 _CONVERGED = 1e-5
 """The residual of a mode, as a share of its eigenvalue. Shear flows have false ones at looser values."""
 
@@ -149,6 +151,10 @@ class Disturbances:
         more = (0, max(steps - done, 0))
         basis, hessenberg = np.pad(self._basis, (more, (0, 0))), np.pad(self._hessenberg, more)
         for k in range(done, steps):
+            if k and hessenberg[k, k - 1] * self._shift < _NOTHING_NEW:
+                hessenberg[k, k - 1] = 0  # so all have converged, and no more steps are asked for
+                basis, hessenberg = basis[: k + 1], hessenberg[: k + 1, :k]
+                break
             vector, known = self._stepped(basis[k]), basis[: k + 1]
             for _ in range(2):
                 hessenberg[: k + 1, k] += (parts := known @ vector)

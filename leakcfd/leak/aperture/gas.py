@@ -21,7 +21,10 @@ _STEP = 1e-5
 
 
 class MapGas(Carrier):
-    def __init__(self, nearby: Nearby, sink: Sink) -> None:
+    """``by_velocity`` is whether the case gives the mean velocity."""
+
+    def __init__(self, nearby: Nearby, sink: Sink, by_velocity: bool) -> None:
+        self._by_velocity = by_velocity
         self._nearby, self._flow, self._sink, flow = nearby, nearby.flow, sink, nearby.flow
         self._transport, self.rates = Transport(flow, sink.diffusivity), sink.rates(flow)
         self._losses = self._transport.losses(self.rates)
@@ -50,7 +53,12 @@ class MapGas(Carrier):
 
     def by_gap(self) -> Slopes:
         flow, slopes = self._nearby.widened(_STEP)
-        return self._towards(flow, replace(self._sink, slopes=slopes))
+        found = self._towards(flow, replace(self._sink, slopes=slopes))
+        if not self._by_velocity:
+            return found
+        # The flow will be taken to grow as the gap does, but contact keeps the mean opening from doing so.
+        growth = (slopes.faces.mean_aperture / self._sink.slopes.faces.mean_aperture - 1) / _STEP
+        return found.plus(self.by_drive(), growth - 1)
 
     @cached_property
     def _adjoint(self) -> Floats:

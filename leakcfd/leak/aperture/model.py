@@ -75,8 +75,8 @@ class MapModel:
         inertial, typical = self._inertia
         network = self._network(divisions, inertial)
         self._flow = flow = network.solve(self._flow)
-        nearby = Nearby(flow, network, self._slopes, typical)
-        self._carried = gas = MapGas(nearby, self._sink) if self._sink else None
+        nearby, by_velocity = Nearby(flow, network, self._slopes, typical), bool(self.case.flow.mean_velocity)
+        self._carried = gas = MapGas(nearby, self._sink, by_velocity) if self._sink else None
         tubes = Tubes(flow, self._slopes)
         fates = [gas.fates] if gas else [tubes.fates(*motion) for motion in self._particles]
         return Outcome(flow.volume_flow / self.width, flow.pressure_drop, np.array(fates), gas)

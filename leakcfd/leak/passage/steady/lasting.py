@@ -47,6 +47,8 @@ def lasting_flow(airway: Airway, ladder: Ladder, progress: Progress | None) -> t
                 climb, departures = ladder.climb(airway.reading, progress, foot), departures + 1
                 continue
             mode = test()
+        # In a long crack, the eddies of the mouth are too small a part of the flow to show in its moments.
+        lopsided = lopsided or (straight and departures > 0)
         return climb, Stability(mode, lopsided=lopsided, followed=departures > 0)
 
 

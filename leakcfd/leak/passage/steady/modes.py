@@ -16,8 +16,8 @@ from leakcfd.geometry.plenum import REGION
 
 _SHEDDING = 47.0
 """A body sheds from this Reynolds number on its own width, which is less than that on the whole flow."""
-_THIN_LAYERS = 100.0
-"""Above it, the first rungs can damp the short waves of a shear layer beyond recognition."""
+_THIN_LAYERS, _THINNEST_LAYERS = 100.0, 1000.0
+"""Above these, the first rungs, and then all but the last, can damp a shear layer's waves out of sight."""
 _SLOW, _SLOW_STEPS = 0.06, 25
 """The shift that finds the swaying of jets, as a share of the root mean square shear; and its steps."""
 _FAST, _FAST_STEPS = 0.2, 45
@@ -26,8 +26,6 @@ _ALIKE = 0.25
 """The most by which a coarse flow that is tested may differ from the finest, in root mean square."""
 _NEAR_ONSET, _PAST_ONSET = 0.7, 1.15
 """A mode whose feeding on coarse cells lies between these is judged on the finest."""
-_THINNEST_LAYERS, _UNDERFED = 1000.0, 0.4
-"""Above this Reynolds number, coarse cells may feed a mode that grows no better than this."""
 _FAR_FROM_ONSET = 0.4
 """Odd modes lose their stability before even ones, or with them. So below this the even are not sought."""
 _FAR_OUTDOORS = 0.1
@@ -57,9 +55,9 @@ def least_damped(
     between = np.sqrt(slow * fast)
     bands = [_Band(finest if delicate else first, slow, _SLOW_STEPS, 0, 2 * between)]
     if reynolds > _SHEDDING:
-        flow = finer if reynolds > _THIN_LAYERS else first
-        suspect = _UNDERFED if reynolds > _THINNEST_LAYERS else _NEAR_ONSET
-        bands.append(_Band(flow, fast, _FAST_STEPS, between, np.inf, suspect))
+        bands.append(_Band(finer if reynolds > _THIN_LAYERS else first, fast, _FAST_STEPS, between, np.inf))
+    if reynolds > _THINNEST_LAYERS and finer is not finest:
+        bands.append(replace(bands[-1], flow=finest))
     if straight:
         return replace(bands[-1], low=0).searched(finest, symmetry)[0]
     found: list[Mode] = []
@@ -83,8 +81,6 @@ class _Band:
     steps: int
     low: float
     high: float
-    suspect: float = _NEAR_ONSET
-    """The feeding above which one is judged on the finest cells."""
 
     def searched(self, finest: Flow, odd_about: str | None, found: Sequence[Mode] = ()) -> tuple[Mode, float]:
         """The least damped mode, and the feeding of the best fed of those that have taken shape.
@@ -112,7 +108,7 @@ class _Band:
         if self.flow.space.order > 3 and modes[0].converged and modes[0].feeding > _PAST_ONSET:
             return []
         own = self._own(modes)
-        return [mode for mode in modes if mode.grows or (mode.feeding > self.suspect and mode in own)]
+        return [mode for mode in modes if mode.grows or (mode.feeding > _NEAR_ONSET and mode in own)]
 
 
 def _judged(finest: Flow, odd_about: str | None, suspects: list[Mode]) -> list[Mode]:
