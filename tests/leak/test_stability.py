@@ -138,11 +138,12 @@ def test_the_outdoor_air_neither_hides_a_cracks_own_decay_nor_prolongs_the_searc
     assert len(steps) < 70
 
 
-@pytest.mark.parametrize("length", [0.5e-3, 1e-3])
+@pytest.mark.parametrize(("length", "reynolds"), [(2e-4, 1000), (3e-4, 1000), (5e-4, 170), (1e-3, 170)])
 @pytest.mark.parametrize("gammas", [(1e-4, 1e-4), (1e-4, 1e-5)], ids=["half", "whole"])
-def test_poiseuille_flow_on_a_few_cells_is_stable(length, gammas):
-    case = crack(1e-3, [length], gammas, flow_rate=170 * AIR.kinematic_viscosity, entrance="developed")
-    assert stability(case)["stable"]
+def test_poiseuille_flow_on_a_few_cells_is_stable(length, reynolds, gammas):
+    case = crack(1e-3, [length], gammas, flow_rate=reynolds * AIR.kinematic_viscosity, entrance="developed")
+    found = stability(case)
+    assert found["stable"] and not found["followed"]
 
 
 @pytest.mark.parametrize("gammas", [(1e-4, 1e-4), (1e-4, 1e-5)], ids=["half", "whole"])

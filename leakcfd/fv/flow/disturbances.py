@@ -24,7 +24,7 @@ _WELL_FED = 0.8
 _NOISE = 0.01
 _SETTLED, _ALIKE = 0.05, 0.05
 """In feeding, what a settled mode may yet move; and as a share of its rate, how far apart like ones lie."""
-_NOTHING_NEW = 1e-7
+_NOTHING_NEW = 1e-6
 """A step that adds less than this has found every mode that a few cells hold."""
 _CONVERGED = 1e-5
 """The residual of a mode, as a share of its eigenvalue. Shear flows have false ones at looser values."""
@@ -166,13 +166,15 @@ class Disturbances:
     def _shares(self, vectors: np.ndarray, within: Bools | None) -> Floats:
         """Of each mode's energy."""
         if within is None:
-            return np.ones(len(vectors))
+            return np.ones(vectors.shape[1])
         basis = self._basis[:-1].reshape(len(vectors), 2, len(within), -1)
         outside = basis[:, :, ~within].reshape(len(vectors), -1)
         return 1 - (vectors.conj() * (outside @ outside.T @ vectors)).real.sum(axis=0)
 
     def _modes(self, within: Bools | None, count: int = 4) -> list[Mode]:
         values, vectors = np.linalg.eig(self._hessenberg[:-1])
+        is_finite = np.abs(values) * self._shift > _NOTHING_NEW  # the rest are the constraints' own
+        values, vectors = values[is_finite], vectors[:, is_finite]
         rates = self._shift - 1 / values
         residuals = self._hessenberg[-1, -1] * np.abs(vectors[-1] / values)
         inside = self._shares(vectors, within) > 0.5

@@ -113,6 +113,7 @@ class _Band:
 
 def _judged(finest: Flow, odd_about: str | None, suspects: list[Mode]) -> list[Mode]:
     """Each is found soonest from its coarse shape, with a shift of its own size."""
+    suspects = suspects[:1] if suspects[0].oscillates else suspects
     (slow, fast), quickest = shifts(finest), max(abs(mode.rate) for mode in suspects)
     steps = _FAST_STEPS if quickest > np.sqrt(slow * fast) else _SLOW_STEPS
     search = Disturbances(finest, max(slow, quickest), odd_about, suspects, _calming(finest))
