@@ -64,6 +64,12 @@ def test_cases_that_are_far_apart_equal_those_solved_alone():
         assert shared.penetration == pytest.approx(in_turn(ROUGH, [change])[0].penetration, abs=1e-12)
 
 
+def test_a_short_list_of_walls_has_the_bars_of_cases_solved_alone():
+    changes = along([1e-5, 2e-5, 5e-5, 1e-4], "walls.lower.gamma")
+    shared, alone = in_turn(BENT, changes)[-1], in_turn(BENT, changes[-1:])[0]
+    assert shared.penetration_error == pytest.approx(alone.penetration_error, rel=1e-9)
+
+
 def test_across_pressures():
     assert_as_fresh(BENT, [{"flow.pressure_drop": drop} for drop in (0.5, 0.8, 1.2, 1.2000001, 0.1, 2)])
 

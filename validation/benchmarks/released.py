@@ -71,7 +71,9 @@ clock, times = getattr(time, clock), []
 warnings.simplefilter("ignore")
 run = leakcfd.run if whole else lambda *case: solve(load_case(*case), fields=False)
 run(path, {key: changes[key] for key in changes if key != "sweep"} | {"solver.tolerance": 0.5})
-while len(times) < 7 and sum(times) < 3:
+if "sweep" in changes:
+    leakcfd.sweep(path, {"sweep": {"solver.tolerance": [0.5]}}, workers=1)
+while len(times) < 7 and sum(times) < (9 if "sweep" in changes else 3):
     for cached in gc.get_objects():  # nothing of an earlier solve may be reused, only the scheme's own tables
         if hasattr(type(cached), "cache_clear") and cached.__name__ in KEPT:
             cached.cache_clear()

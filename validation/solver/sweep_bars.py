@@ -26,7 +26,7 @@ def after_others(case: Case, seed: int) -> Solution:
     rng, workspace, given = np.random.default_rng(seed), Workspace(), case.filled()
     drive = next(key for key in ("pressure_drop", "flow_rate", "mean_velocity") if given["flow"].get(key))
     walls = list(given["walls"])[: rng.integers(1, 3)]
-    drives, gammas = np.exp(np.outer(rng.uniform(0.05, [0.3, 1.2]) * rng.choice([-1, 1], 2), BEFORE)).tolist()
+    drives, gammas = np.exp(np.outer(rng.uniform(0.05, [0.3, 1.6]) * rng.choice([-1, 1], 2), BEFORE)).tolist()
     changes = [{f"flow.{drive}": factor * given["flow"][drive]} for factor in drives]
     changes += [{f"walls.{name}.gamma": f * given["walls"][name]["gamma"] for name in walls} for f in gammas]
     for change in changes:

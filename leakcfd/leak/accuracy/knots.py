@@ -5,7 +5,7 @@ from bisect import bisect, insort
 from collections import defaultdict
 from itertools import pairwise
 
-CLOSE = 3.4
+CLOSE = 5.0
 """The longest step, as a ratio, at which the knots are far fewer than the cases."""
 _SHORT = 1.6
 """Up to this step there are two knots to a decade, and past it one."""

@@ -25,6 +25,8 @@ _MOST_DOUBT = 0.01
 """Of the tolerance. Where a forecast is less sure than this, the case is solved."""
 _DIGITS = 0.05
 """Likewise of a small penetration, down to the least bar that is ever claimed."""
+_FEW = 3
+"""So many short steps cost less to solve than to infer."""
 _MOST_SHAPES = 120
 _MARGIN = 0.5
 """Half of it is added midway between two knots, so that an interpolated error is seldom the smaller."""
@@ -135,18 +137,22 @@ class Fates:
     def __init__(self, inlet: str, outlet: str, tolerance: float) -> None:
         self._ends, self._tolerance = (inlet, outlet), tolerance
         self._knots, self._lessons = Knots(), Recent[_Lessons](3 * KEPT_VOLUMES)
-        self._last: Species | None = None
+        self._recent: list[Species] = []
+        """The first case after the latest leap, which in a grid starts a row; and the latest case."""
+        self._short_steps = 0
         self.are_close = False
-        """Whether the latest case is one short step from the one before."""
+        """Whether the latest case is one of many that are a short step from either of those."""
 
     def of(self, species: Species) -> Callable[[Flow], Fate]:
         """The next case's, in any flow."""
-        last, self._last = self._last or species, species
-        step = _step(last, species)
-        self.are_close = 1 < step <= CLOSE
+        steps = [_step(one, species) for one in self._recent] or [math.inf]
+        self._recent = [self._recent[0] if steps[-1] <= CLOSE else species, species]
+        step = steps[-1] if steps[-1] <= CLOSE else steps[0]
+        self._short_steps += (is_short := 1 < step <= CLOSE)
+        self.are_close = is_short and self._short_steps > _FEW
+        nodes = self._knots.around(tuple(species.rates.tolist()), step)
         if not self.are_close:
             return lambda flow: Fate(flow, species, self._ends)
-        nodes = self._knots.around(tuple(species.rates.tolist()), step)
 
         def inferred(flow: Flow) -> Fate:
             key = flow, species.diffusivity
