@@ -19,7 +19,7 @@ from validation.solver.leaks import random_leak
 from validation.solver.parallel import in_parallel
 
 SLOW = True
-FIRST_SEED, CASES, QUICK_CASES = 17_000, 80, 2
+FIRST_SEED, CASES, QUICK_CASES = 18_000, 80, 2
 """No constant was set on these seeds."""
 DIFFUSIVITY, POINTS = 1.8e-5, 6
 SOURCE = "the same gas, solved"

@@ -41,9 +41,9 @@ class ErrorMap:
 
     @staticmethod
     def between(maps: Sequence["ErrorMap"], weights: Sequence[float]) -> "ErrorMap":
-        """Their weighted root mean square. It leans to the larger, as errors do that are about to fall."""
+        """Their weighted mean of order 4. It leans to the larger, as errors do that are about to fall."""
         squares = np.array([(one.present, one.at_next_order) for one in maps]) ** 2
-        return ErrorMap(*np.sqrt(np.einsum("n,n...->...", weights, squares)))
+        return ErrorMap(*np.sqrt(np.sqrt(np.einsum("n,n...->...", weights, squares**2))))
 
     def widened(self, errors: Floats) -> "ErrorMap":
         """By one for each answer that belongs to no cell, such as an iteration's. All cells share it."""
