@@ -28,7 +28,7 @@ _DIGITS = 0.05
 _FEW = 3
 """So many short steps cost less to solve than to infer."""
 _MOST_SHAPES = 120
-_MARGIN = 0.5
+_MARGIN = 0.4
 """Half of it is added midway between two knots, so that an interpolated error is seldom the smaller."""
 
 
