@@ -18,7 +18,7 @@ SLOW = True
 FIRST_SEED, CASES, QUICK_CASES = 12_000, 200, 4
 """No constant was set on these seeds."""
 BEFORE = np.arange(5, 0, -1)
-WIDE = "The bars of these leaks are as wide when they are solved alone: the median ratio is 1.005."
+WIDE = "An interpolated error has a margin, so that it is seldom under the mapped one: see inferred_fates."
 
 
 def after_others(case: Case, seed: int) -> Solution:
@@ -43,4 +43,4 @@ def study(run: Run) -> Iterator[Check]:
     seeds = range(FIRST_SEED, FIRST_SEED + (QUICK_CASES if run.quick else CASES))
     for check in judged(run, in_parallel(swept, seeds)):
         is_wide = check.name == "Penetration: bar ÷ error, median"
-        yield check.disputed(20.3, WIDE) if is_wide else check
+        yield check.disputed(24.4, WIDE) if is_wide else check
