@@ -11,7 +11,7 @@ import re
 import statistics
 from collections import defaultdict
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 from pathlib import Path
 
 from leakcfd.errors import InputError
@@ -76,7 +76,7 @@ class Material:
     gas: str
     measurements: tuple[Measurement, ...]
 
-    @property
+    @cached_property
     def gamma(self) -> float:
         """The default reaction probability: the median over studies, on a logarithmic scale.
 

@@ -9,10 +9,12 @@ import leakcfd
 from leakcfd.case.schema import load_case
 from leakcfd.correlations.graetz import graetz_penetration
 from leakcfd.errors import ConvergenceError
+from leakcfd.leak.passage.response import PassageResponse
 from leakcfd.leak.solve import solve
 from leakcfd.leak.uncertainty import appraisal
 from leakcfd.leak.uncertainty.interpolation import interpolated
-from leakcfd.leak.uncertainty.sampling import draw, variance_shares
+from leakcfd.leak.uncertainty.sampling import draw, percentiles, variance_shares
+from leakcfd.leak.uncertainty.tabulation import tabulated
 from tests.study.helpers import DIFFUSIVITY, HEIGHT, LENGTH, MEAN_SPEED, graetz, poiseuille, slit
 from validation.harness import ROOT
 from validation.uncertainty.differences import random_cavity
@@ -103,6 +105,13 @@ def test_a_leak_that_passes_nothing_still_knows_its_cleaner_self():
     assert response.varied([response.velocities], np.array([[1e-5], [1e-4], [1]]))[1:] == pytest.approx(
         [expected, 0], abs=0.005
     )
+
+
+def test_an_end_where_nothing_passes_is_still_solved_at_its_own_gamma(monkeypatch):
+    asked, solved = [], PassageResponse.solved
+    monkeypatch.setattr(PassageResponse, "solved", lambda *both: asked.append(both[1]) or solved(*both))
+    leakcfd.run(slit(), {"geometry.height": 2e-4, "walls.all.gamma": GAMMA})
+    assert [one["lower"] for one in asked] == pytest.approx(at([0.95, 0.05]) * MEAN_SPEED / 4, rel=0.002)
 
 
 def test_a_flat_map_has_the_graetz_series_and_the_cubic_law():
@@ -196,3 +205,18 @@ def test_the_bar_allows_for_samples_too_small_to_rank():
         ROOT.parent / "cases" / "cavity-bypass.toml", {"walls.insulation": {"gamma": 5.3367e-7}}
     )
     assert abs(result.penetration_interval[0] - 6.4e-5) < result.spread["error"] < 0.002
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_table_follows_plug_flow(seed):
+    rng, inputs, asked = np.random.default_rng(seed), 2 + seed % 2, []
+    scales, spans = 10 ** rng.uniform(-2, 0.3, inputs), rng.uniform(0.1, 18 / inputs - 2, inputs)
+    factors = np.exp(spans * (draw(inputs, seed) - 0.5))
+    found = tabulated(lambda rows: asked.append(len(rows)) or np.exp(-rows @ scales), factors)
+    assert found == pytest.approx(np.exp(-factors @ scales), abs=2e-4)
+    assert sum(asked) < len(factors) / 2
+
+
+def test_percentiles_are_numpys():
+    values, percents = np.random.default_rng(0).normal(size=50), [0, 2.5, 50, 99.9, 100]
+    assert percentiles(np.sort(values), percents) == pytest.approx(np.percentile(values, percents))

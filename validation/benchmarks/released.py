@@ -13,7 +13,7 @@ import math
 import os
 import subprocess
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -34,6 +34,21 @@ GRIDS = [
     for count in (5, 8, 12, 30)
 ]
 PRESSURES = {"flow.pressure_drop": {"from": 1, "to": 20, "count": 20, "spacing": "log"}}
+_NAMES = "aluminium,bamboo,brick,carpet,ceiling tile,cloth,concrete,fibreglass,glass,gypsum,cork,linen"
+MATERIALS, CONCRETE = _NAMES.split(","), {"material": "concrete"}
+RANGED: list[dict[str, Any]] = [
+    {"walls.all": CONCRETE, "sweep": PRESSURES},
+    {"walls.all": CONCRETE, "sweep": {"walls.all.material": MATERIALS}},
+    *(
+        {
+            "walls.upper": CONCRETE,
+            "sweep": {"walls.lower.gamma": GRIDS[0]["walls.lower.gamma"] | {"count": count}},
+        }
+        for count in (12, 100)
+    ),
+    {"sweep": {"walls.upper.material": MATERIALS, "walls.lower.material": MATERIALS[:6]}},
+]
+"""Sweeps whose walls have a range, and so by default give each point an interval."""
 Job = tuple[Path, dict[str, Any]]
 
 
@@ -41,6 +56,10 @@ def _at(tolerance: float | None, folder: Path, *names: str, **more: Any) -> list
     changes = ({"solver.tolerance": tolerance} if tolerance else {}) | more
     files = {name: overrides(name) or {} if folder == REFERENCE else {} for name in names}
     return [(folder / f"{name}.toml", changes | files[name]) for name in names]
+
+
+def _swept(sweeps: Iterable[dict[str, Any]]) -> list[Job]:
+    return [job for changes in sweeps for job in _at(None, EXAMPLES, "straight", "rough", **changes)]
 
 
 GROUPS: dict[str, tuple[float, list[Job]]] = {
@@ -52,21 +71,22 @@ GROUPS: dict[str, tuple[float, list[Job]]] = {
         _at(None, REFERENCE, "rough", "fibres") + _at(None, EXAMPLES, "cavity-bypass", "particles"),
     ),
     "examples": (1, _at(None, EXAMPLES, "rough", "profile", "outline", "weatherstrip", "blanket")),
-    "sweeps": (
-        1,
-        [job for grid in (GAMMAS, PRESSURES) for job in _at(None, EXAMPLES, "straight", "rough", sweep=grid)],
-    ),
-    "grids": (1, [job for grid in GRIDS for job in _at(None, EXAMPLES, "straight", "rough", sweep=grid)]),
+    "sweeps": (1, _swept({"sweep": grid} for grid in (GAMMAS, PRESSURES))),
+    "grids": (1, _swept({"sweep": grid} for grid in GRIDS)),
+    "materials": (1, _swept(one | {"uncertainty.in_sweeps": False} for one in RANGED)),
+    "intervals": (1, _swept(RANGED)),
 }
 """The gain that each is to show as a geometric mean, and its cases."""
 
 _TIMER = """
 import gc, json, sys, time, warnings
 import leakcfd
-from leakcfd.case.schema import load_case
+from leakcfd.case.schema import Case, load_case
 from leakcfd.leak.solve import solve
 KEPT = "_blanket_flow", "material", "medium", "_read_once"
 path, changes, clock, whole = json.loads(sys.argv[1])
+if "uncertainty" not in Case.model_fields:
+    changes.pop("uncertainty.in_sweeps", None)
 clock, times = getattr(time, clock), []
 warnings.simplefilter("ignore")
 run = leakcfd.run if whole else lambda *case: solve(load_case(*case), fields=False)
@@ -108,7 +128,10 @@ def gains(earlier: Path, groups: list[str], clock: str, whole: bool) -> Iterator
             except subprocess.CalledProcessError:
                 print(f"{job[0].stem} could not be run, and is left out.")
                 continue
-            axes = (f"{axis['count']} {key}" for key, axis in job[1].get("sweep", {}).items())
+            axes = (
+                f"{len(axis) if isinstance(axis, list) else axis['count']} {key}"
+                for key, axis in job[1].get("sweep", {}).items()
+            )
             name = f"  {job[0].stem} {' × '.join(axes)}"
             ratios.append(before / now if converged else math.nan)
             yield Check.at_least(

@@ -21,6 +21,8 @@ from validation.solver.parallel import in_parallel
 SLOW = True
 FIRST_SEED, CASES, QUICK_CASES = 18_000, 80, 2
 """No constant was set on these seeds."""
+SHUFFLED = 40
+"""So many more take their points in any order, as a list of materials does."""
 DIFFUSIVITY, POINTS = 1.8e-5, 6
 SOURCE = "the same gas, solved"
 
@@ -39,10 +41,11 @@ def compared(seed: int) -> list[tuple[float, float, float]]:
             return []
     rng, domain, rows = np.random.default_rng(seed), passage.domain, []
     steps = rng.uniform(1.1, CLOSE) ** (rng.choice([-1, 1], (2, 1)) * (np.arange(POINTS) - POINTS / 2))
-    for others, first in product(*10 ** rng.uniform(-5, -1, (2, 1)) * steps):
+    grid = list(product(*10 ** rng.uniform(-5, -1, (2, 1)) * steps))
+    for others, first in grid if seed < FIRST_SEED + CASES else rng.permutation(grid):
         species = Species(DIFFUSIVITY, dict.fromkeys(domain.walls, others) | {domain.walls[0]: first})
-        inferred = passage.fates.of(species)(flow)
-        if passage.fates.are_close:
+        inferred = passage.fates.of(species, case.solver.tolerance)(flow)
+        if passage.fates.are_inferred:
             solved = Fate(flow, species, (domain.inlet, domain.outlet))
             found, mapped = (one.error.present.sum(axis=(1, 2)) for one in (inferred, solved))
             miss = np.abs(inferred.shares - solved.shares)
@@ -52,7 +55,7 @@ def compared(seed: int) -> list[tuple[float, float, float]]:
 
 
 def study(run: Run) -> Iterator[Check]:
-    seeds = range(FIRST_SEED, FIRST_SEED + (QUICK_CASES if run.quick else CASES))
+    seeds = range(FIRST_SEED, FIRST_SEED + (QUICK_CASES if run.quick else CASES + SHUFFLED))
     miss, share, ratio = np.transpose([row for rows in in_parallel(compared, seeds) for row in rows])
     ratio = ratio[np.isfinite(ratio)]
     yield Check.at_most(f"Worst miss in any share, of {len(miss):,} gases", miss.max(), 5e-5, SOURCE)

@@ -1,6 +1,6 @@
 """The walls and regions that take a gas up, as places where a field can be read and a loss put."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 
@@ -8,14 +8,14 @@ from leakcfd.arrays import Floats
 from leakcfd.fv.scheme.reference import on_square
 from leakcfd.fv.transport.equation import Carriage, Transport
 
+Part = Mapping[str, float]
+"""Walls, or else regions, whose uptake is one rate × each one's strength. The greatest strength is 1."""
+
 
 class Absorber:
-    """Walls, or else regions, whose uptake is one rate × each one's ``strength``.
+    """Values on it are at its quadrature points, and scaled so that their dot product is an integral."""
 
-    Values on it are at its quadrature points, and scaled so that their dot product is an integral.
-    """
-
-    def __init__(self, carriage: Carriage, strength: Mapping[str, float], is_region: bool = False) -> None:
+    def __init__(self, carriage: Carriage, strength: Part, is_region: bool) -> None:
         space, dual, self._carriage = carriage.space, carriage.faces.dual, carriage
         self._spread: np.ndarray
         if is_region:
@@ -48,9 +48,8 @@ class Absorber:
         return lost
 
 
-def absorbers_of(fate: Transport) -> list[Absorber]:
-    """One of unit strength for each of its species' ``rates``."""
-    return [
-        *(Absorber(fate.carriage, {name: 1.0}) for name in fate.species.uptake_velocity),
-        *(Absorber(fate.carriage, {name: 1.0}, is_region=True) for name in fate.species.sinks),
-    ]
+def absorbers_of(fate: Transport, parts: Iterable[Part] | None = None) -> list[Absorber]:
+    """By default, one for each of its species' ``rates``."""
+    species = fate.species
+    parts = parts or ({name: 1.0} for name in species.named_rates)
+    return [Absorber(fate.carriage, part, part.keys() <= species.sinks.keys()) for part in parts]

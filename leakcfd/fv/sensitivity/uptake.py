@@ -6,7 +6,7 @@ import numpy as np
 
 from leakcfd.arrays import Floats
 from leakcfd.errors import ConvergenceError
-from leakcfd.fv.sensitivity.absorbers import Absorber, absorbers_of
+from leakcfd.fv.sensitivity.absorbers import Part, absorbers_of
 from leakcfd.fv.sensitivity.shapes import Shapes
 from leakcfd.fv.transport.equation import Transport
 
@@ -22,19 +22,25 @@ def slopes(fate: Transport) -> Floats:
     return 0.0 - fate.species.rates * [np.vdot(fate.adjoints[0], loss) for loss in losses]
 
 
-def penetrations(fate: Transport, absorbers: Sequence[Absorber], changes: Floats) -> Floats:
-    """For each row of ``changes`` in the absorbers' rates."""
-    model, extremes = _Reduced(fate, absorbers), [*changes.argmin(axis=0), *changes.argmax(axis=0)]
-    model.prepare_for(np.vstack([changes[extremes], changes[:: 1 + len(changes) // _PROBES]]))
-    return np.concatenate(
-        [model.penetrations(part) for part in np.array_split(changes, 1 + len(changes) // _BATCH)]
-    )
+class Variations(Shapes):
+    """Of a gas, in the rates of some ``parts``.
 
+    Shapes are added, from the residual, until the adjoint says that the rest cannot matter.
+    """
 
-class _Reduced(Shapes):
-    """Shapes are added, from the residual, until the adjoint says that the rest cannot matter."""
+    def __init__(self, fate: Transport, parts: Sequence[Part]) -> None:
+        super().__init__(fate, absorbers_of(fate, parts))
+        self.parts, self.penetration = parts, fate.penetration
+        self._rates = [max(map(fate.species.named_rates.__getitem__, part)) for part in parts]
 
-    def prepare_for(self, changes: Floats) -> None:
+    def penetrations(self, rates: Floats) -> Floats:
+        """For each row, which has a rate for each part."""
+        changes, extremes = rates - self._rates, [*rates.argmin(axis=0), *rates.argmax(axis=0)]
+        self._prepare_for(np.vstack([changes[extremes], changes[:: 1 + len(changes) // _PROBES]]))
+        batches = range(0, len(changes), _BATCH)
+        return np.concatenate([self._passed(changes[first : first + _BATCH]) for first in batches])
+
+    def _prepare_for(self, changes: Floats) -> None:
         for _ in range(_MAX_ROUNDS):
             matrices, amounts, by_shape = self._solved(changes)
             missed = self._missed(amounts, by_shape)
@@ -45,11 +51,11 @@ class _Reduced(Shapes):
                 return
         raise ConvergenceError("the penetration at other reaction probabilities did not settle")
 
-    def penetrations(self, changes: Floats) -> Floats:
+    def _passed(self, changes: Floats) -> Floats:
         _, amounts, by_shape = self._solved(changes)
         sinks = amounts * by_shape
         # Where less returns outdoors, more has entered, and the adjoint's change is a smaller share of it.
-        return (self._fate.penetration - sinks @ self._effects / (1 + sinks @ self._returned)).clip(0, 1)
+        return (self.penetration - sinks @ self._effects / (1 + sinks @ self._returned)).clip(0, 1)
 
     def _solved(self, changes: Floats) -> tuple[Floats, Floats, Floats]:
         """For each row: its equations, the amount of each shape, and the change that acts on each."""

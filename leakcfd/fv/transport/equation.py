@@ -31,10 +31,14 @@ class Species:
     sinks: Mapping[str, float] = field(default_factory=dict)
     """First-order loss rates, 1/s, by region."""
 
+    @property
+    def named_rates(self) -> dict[str, float]:
+        """The walls' uptake velocities, then the sinks' loss rates."""
+        return {**self.uptake_velocity, **self.sinks}
+
     @cached_property
     def rates(self) -> Floats:
-        """The walls' uptake velocities, then the sinks' loss rates."""
-        return np.array([*self.uptake_velocity.values(), *self.sinks.values()], dtype=float)
+        return np.array(list(self.named_rates.values()), dtype=float)
 
     def with_rates(self, given: Iterable[float]) -> "Species":
         rates = iter(given)
@@ -158,9 +162,9 @@ class Transport:
     """The concentration, and the fate of what entered as fractions of it."""
 
     def __init__(
-        self, carriage: Carriage, species: Species, inlet: str, outlet: str, fates: int | None = None
+        self, carriage: Carriage, species: Species, inlet: str, outlet: str, followed: int | None = None
     ) -> None:
-        """With a number of ``fates``, only so many of the first ``shares`` are kept."""
+        """If only so many of the first ``shares`` are ``followed``, the rest get no adjoint or error."""
         self.carriage, self.species, self._ends = carriage, species, (inlet, outlet)
         self._exchange = exchange = Exchange(carriage, species, inlet, outlet)
         self._matrices = carriage.matrices(exchange.losses)
@@ -175,10 +179,10 @@ class Transport:
             residual = exchange.supply - carriage.outflow(self.concentration, exchange.losses)
         if not self.balance_error < _WORST_BALANCE:
             raise ConvergenceError(f"the pollutant balance is out by {self.balance_error:.1e}")
-        self.shares = shares[:fates]
+        self.shares, self._followed = shares, shares[:followed, None, None]
         """Penetration, then each wall's uptake and each sink's."""
         self.penetration = float(shares[0])
-        self.uptake = dict(zip([*species.uptake_velocity, *species.sinks], shares[1:].tolist(), strict=True))
+        self.uptake = dict(zip(species.named_rates, shares[1:].tolist(), strict=True))
 
     def response_to(self, sources: Floats) -> Floats:
         """What each of several sets of sources in the volumes would add to the concentration."""
@@ -209,7 +213,7 @@ class Transport:
     def adjoints(self) -> Floats:
         """For each of ``shares``, what a unit source in each volume would add to it."""
         fates = self._exchange.fates
-        goals = fates[1 : 1 + len(self.shares)] + self.shares[:, None, None] * fates[0]
+        goals = fates[1 : 1 + len(self._followed)] + self._followed * fates[0]
         return self._inverse.solve(goals / self.entered, transposed=True)
 
     @cached_property
@@ -224,7 +228,7 @@ class Transport:
         carriage, space, exchange = self.carriage, self.carriage.space, self._exchange
         nodes = carriage.sides.nodes(carriage.order)
         carried = np.where(exchange.drawn_in, 1, self.concentration[nodes] @ carriage.trace.T)
-        weights = self.shares[:, None, None] * exchange.inlet * (space.weights / self.entered)
+        weights = self._followed * exchange.inlet * (space.weights / self.entered)
         weights[0] += exchange.outlet * (space.weights / self.entered)
         weights -= (exchange.inlet + exchange.outlet) * (self.adjoints[:, *nodes] @ carriage.faces.dual.span)
         by_node = (weights * carried)[:, None] * carriage.sides.normal @ on_line(space.order, space.samples)

@@ -1,11 +1,12 @@
 """What becomes of one gas after another in a passage: solved, or inferred from solved ones.
 
-Once the cases step closely, as those of a sweep over γ do, their shares come from a few shapes on the walls.
-Their errors are mapped only at knots, and interpolated.
+Once the cases are many, as those of a sweep over the walls are, their shares come from a few shapes on those
+walls. Their errors are mapped only at knots, and interpolated.
 """
 
-import math
-from collections.abc import Callable
+from collections import deque
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -14,33 +15,37 @@ from leakcfd.arrays import Floats
 from leakcfd.fv.flow.solver import Flow
 from leakcfd.fv.recent import Recent
 from leakcfd.fv.scheme.errors import ErrorMap
+from leakcfd.fv.sensitivity.absorbers import Part
 from leakcfd.fv.sensitivity.forecast import Forecast, Forecaster
-from leakcfd.fv.sensitivity.uptake import slopes
+from leakcfd.fv.sensitivity.uptake import Variations, slopes
 from leakcfd.fv.transport.equation import Carriage, Species, Transport
-from leakcfd.leak.accuracy.knots import CLOSE, Knots, Rates
+from leakcfd.leak.accuracy.knots import Knots, Rates
 from leakcfd.leak.accuracy.ladder import LEAST_BAR
-from leakcfd.leak.accuracy.spaces import KEPT_VOLUMES
 
 _MOST_DOUBT = 0.01
 """Of the tolerance. Where a forecast is less sure than this, the case is solved."""
 _DIGITS = 0.05
 """Likewise of a small penetration, down to the least bar that is ever claimed."""
-_FEW = 3
-"""So many short steps cost less to solve than to infer."""
 _MOST_SHAPES = 120
+_ALIKE = 10.0
+"""Gases whose penetrations are within this factor are varied on the same shapes."""
 _MARGIN = 0.4
 """Half of it is added midway between two knots, so that an interpolated error is seldom the smaller."""
 
 
+@dataclass(frozen=True, eq=False)
 class Fate:
-    """Of one gas in one flow."""
+    """Of one gas in one flow. If only the first shares are ``followed``, only they have an error."""
 
-    def __init__(self, flow: Flow, species: Species, ends: tuple[str, str]) -> None:
-        self._flow, self.species, self._ends = flow, species, ends
+    flow: Flow
+    species: Species
+    ends: tuple[str, str]
+    followed: int | None = None
 
     @cached_property
     def transport(self) -> Transport:
-        return Transport(Carriage(self._flow, self.species.diffusivity), self.species, *self._ends)
+        carriage = Carriage(self.flow, self.species.diffusivity)
+        return Transport(carriage, self.species, *self.ends, self.followed)
 
     @property
     def shares(self) -> Floats:
@@ -60,55 +65,81 @@ class Fate:
         """Of the penetration, by the logarithm of each of the species' ``rates``."""
         return slopes(self.transport)
 
-    def with_rates(self, rates: Rates) -> "Fate":
-        return Fate(self._flow, self.species.with_rates(rates), self._ends)
+    def of(self, species: Species) -> "Fate":
+        """Another's in the same flow, for its penetration."""
+        return Fate(self.flow, species, self.ends, followed=1)
+
+    def varied(self, parts: Sequence[Part], rates: Floats) -> Floats:
+        """The penetration for each row, which has a rate for each part."""
+        return Variations(self.transport, parts).penetrations(rates)
 
 
-class _Lessons:
+class Lessons:
     """What the gases of one diffusivity have taught about one flow."""
 
-    def __init__(self, tolerance: float) -> None:
-        self._tolerance = tolerance
+    def __init__(self) -> None:
         self._forecaster: Forecaster | None = None
-        self._errors: dict[Rates, ErrorMap] = {}
+        self._variations: Variations | None = None
+        self._unread = deque[Transport](maxlen=3)
+        """The latest gases that were solved for their errors. Their shapes are taken only if needed."""
+        self._errors: dict[tuple[Rates, int | None], ErrorMap] = {}
         """For each unit that is taken up, since they vanish with it."""
 
-    def forecast(self, fate: Fate) -> Forecast:
-        forecaster = self._forecaster
-        if forecaster and self._is_sure(found := forecaster.forecast(fate.species.rates)):
-            return found
-        if forecaster and len(forecaster) < _MOST_SHAPES:
-            forecaster.learn_from(fate.transport)
-        else:
-            self._forecaster = Forecaster(fate.transport)
-        return Forecast(fate.shares, fate.slopes, np.zeros_like(fate.shares))
+    def forecast(self, fate: Fate, tolerance: float) -> Forecast:
+        while True:
+            if self._forecaster and _is_sure(
+                found := self._forecaster.forecast(fate.species.rates), tolerance
+            ):
+                return found
+            if not self._unread:
+                break
+            self._learn_from(self._unread.pop())
+        self._learn_from(solved := fate.transport)
+        return Forecast(solved.shares, slopes(solved), np.zeros_like(solved.shares))
 
     def error_at(self, node: Rates, like: Fate) -> ErrorMap:
-        if node not in self._errors:
-            fate = like.with_rates(node)
-            self._errors[node] = fate.error * (1 / _taken(fate))
-        return self._errors[node]
+        if (key := (node, like.followed)) not in self._errors:
+            if node != tuple(like.species.rates):
+                like = replace(like, species=like.species.with_rates(node))
+            self._errors[key] = like.transport.error * (1 / _taken(like.transport.shares))
+            self._unread.append(like.transport)
+        return self._errors[key]
 
-    def _is_sure(self, found: Forecast) -> bool:
-        has_digits = found.doubts[0] < _DIGITS * found.shares[0] + LEAST_BAR
-        is_balanced = abs(1 - found.shares.sum()) < LEAST_BAR
-        return found.doubts.max() < _MOST_DOUBT * self._tolerance and has_digits and is_balanced
+    def variations(self, fate: Fate, parts: Sequence[Part]) -> Variations:
+        kept = self._variations
+        if not (kept and kept.parts == parts and 1 / _ALIKE < fate.shares[0] / kept.penetration < _ALIKE):
+            kept = self._variations = Variations(fate.transport, parts)
+        return kept
+
+    def _learn_from(self, solved: Transport) -> None:
+        if self._forecaster and len(self._forecaster) < _MOST_SHAPES:
+            self._forecaster.learn_from(solved)
+        else:
+            self._forecaster = Forecaster(solved)
 
 
+@dataclass(frozen=True, eq=False, kw_only=True)
+class _Solved(Fate):
+    """It leaves its error and its shapes for those that will come near it."""
+
+    lessons: Lessons
+
+    @property
+    def error(self) -> ErrorMap:
+        return self.lessons.error_at(tuple(self.species.rates.tolist()), self) * _taken(self.shares)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
 class _Inferred(Fate):
     """Its error lies between those at some nodes, which have these ``weights``."""
 
-    def __init__(
-        self,
-        flow: Flow,
-        species: Species,
-        ends: tuple[str, str],
-        lessons: _Lessons,
-        weights: dict[Rates, float],
-    ) -> None:
-        super().__init__(flow, species, ends)
-        self._lessons, self._weights = lessons, weights
-        self._forecast = lessons.forecast(Fate(flow, species, ends))
+    lessons: Lessons
+    tolerance: float
+    weights: dict[Rates, float]
+
+    @cached_property
+    def _forecast(self) -> Forecast:
+        return self.lessons.forecast(self, self.tolerance)
 
     @property
     def shares(self) -> Floats:
@@ -120,51 +151,56 @@ class _Inferred(Fate):
 
     @cached_property
     def error(self) -> ErrorMap:
-        maps = [self._lessons.error_at(node, self) for node in self._weights]
-        weights = list(self._weights.values())
-        between = ErrorMap.between(maps, weights)
+        maps = [self.lessons.error_at(node, self) for node in self.weights]
+        weights = list(self.weights.values())
         margin = 1 + _MARGIN * (1 - sum(weight**2 for weight in weights))
-        return (between * (margin * _taken(self))).widened(self._forecast.doubts)
+        between = ErrorMap.between(maps, weights) * (margin * _taken(self.shares))
+        return between.widened(self._forecast.doubts[: self.followed])
+
+    def of(self, species: Species) -> Fate:
+        return replace(self, species=species, followed=1, weights={tuple(species.rates.tolist()): 1.0})
+
+    def varied(self, parts: Sequence[Part], rates: Floats) -> Floats:
+        """What stays in this case may differ from that in the case whose shapes are kept."""
+        staying = {
+            name: rate for name, rate in self.species.named_rates.items() if all(name not in p for p in parts)
+        }
+        variations = self.lessons.variations(self, [*parts, *({name: 1.0} for name in staying)])
+        return variations.penetrations(np.hstack([rates, np.tile(list(staying.values()), (len(rates), 1))]))
 
 
-def _taken(fate: Fate) -> float:
-    return max(float(fate.shares[1:].sum()), LEAST_BAR)
+def _is_sure(found: Forecast, tolerance: float) -> bool:
+    has_digits = found.doubts[0] < _DIGITS * found.shares[0] + LEAST_BAR
+    is_balanced = abs(1 - found.shares.sum()) < LEAST_BAR
+    return found.doubts.max() < _MOST_DOUBT * tolerance and has_digits and is_balanced
+
+
+def _taken(shares: Floats) -> float:
+    return max(float(shares[1:].sum()), LEAST_BAR)
 
 
 class Fates:
-    """Those of the cases that share a passage."""
+    """Those of one series of gases in a passage. Several series may share their ``lessons``."""
 
-    def __init__(self, inlet: str, outlet: str, tolerance: float) -> None:
-        self._ends, self._tolerance = (inlet, outlet), tolerance
-        self._knots, self._lessons = Knots(), Recent[_Lessons](3 * KEPT_VOLUMES)
-        self._recent: list[Species] = []
-        """The first case after the latest leap, which in a grid starts a row; and the latest case."""
-        self._short_steps = 0
-        self.are_close = False
-        """Whether the latest case is one of many that are a short step from either of those."""
+    def __init__(self, ends: tuple[str, str], lessons: Recent[Lessons], followed: int | None = None) -> None:
+        self._ends, self._lessons, self._followed = ends, lessons, followed
+        self._diffusivity, self._knots = 0.0, Knots()
+        self.are_inferred = False
+        """Whether the latest gas is."""
 
-    def of(self, species: Species) -> Callable[[Flow], Fate]:
-        """The next case's, in any flow."""
-        steps = [_step(one, species) for one in self._recent] or [math.inf]
-        self._recent = [self._recent[0] if steps[-1] <= CLOSE else species, species]
-        step = steps[-1] if steps[-1] <= CLOSE else steps[0]
-        self._short_steps += (is_short := 1 < step <= CLOSE)
-        self.are_close = is_short and self._short_steps > _FEW
-        nodes = self._knots.around(tuple(species.rates.tolist()), step)
-        if not self.are_close:
-            return lambda flow: Fate(flow, species, self._ends)
+    def of(self, species: Species, tolerance: float) -> Callable[[Flow], Fate]:
+        """The next gas's, in any flow."""
+        if species.diffusivity != self._diffusivity:
+            self._diffusivity, self._knots = species.diffusivity, Knots()
+        weights = self._knots.for_next(tuple(species.rates.tolist()))
+        self.are_inferred = weights is not None
 
-        def inferred(flow: Flow) -> Fate:
+        def fate_in(flow: Flow) -> Fate:
+            given = flow, species, self._ends, self._followed
             key = flow, species.diffusivity
-            lessons = self._lessons.get(key) or _Lessons(self._tolerance)
-            self._lessons.keep(key, lessons, flow.space.volume_count)
-            return _Inferred(flow, species, self._ends, lessons, nodes)
+            lessons = self._lessons.keep(key, self._lessons.get(key) or Lessons(), flow.space.volume_count)
+            if weights is None:
+                return _Solved(*given, lessons=lessons)
+            return _Inferred(*given, lessons=lessons, tolerance=tolerance, weights=weights)
 
-        return inferred
-
-
-def _step(last: Species, species: Species) -> float:
-    """The largest ratio by which a rate has changed. It is infinite if the diffusivity has."""
-    pairs = (sorted(pair) for pair in zip(last.rates.tolist(), species.rates.tolist(), strict=True))
-    ratios = (high / low if low else math.inf for low, high in pairs if low != high)
-    return max(ratios, default=1) if last.diffusivity == species.diffusivity else math.inf
+        return fate_in

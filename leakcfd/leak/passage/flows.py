@@ -10,13 +10,14 @@ from leakcfd.fv.flow.lending import Lender
 from leakcfd.fv.flow.sampled import SampledFlow
 from leakcfd.fv.flow.solver import Drive, Flow
 from leakcfd.fv.linear.backend import backend_named
+from leakcfd.fv.recent import Recent
 from leakcfd.geometry.domain import Domain
 from leakcfd.geometry.plenum import with_plenum
 from leakcfd.leak.accuracy.ladder import Climb, Ladder
 from leakcfd.leak.accuracy.refine import Progress
-from leakcfd.leak.accuracy.spaces import Spaces
+from leakcfd.leak.accuracy.spaces import KEPT_VOLUMES, Spaces
 from leakcfd.leak.passage.airway import Airway
-from leakcfd.leak.passage.fates import Fates
+from leakcfd.leak.passage.fates import Fates, Lessons
 from leakcfd.leak.passage.steady.lasting import lasting_flow
 from leakcfd.leak.passage.steady.stability import Stability
 from leakcfd.mesh.adaptive.cells import Cells
@@ -84,7 +85,9 @@ class Passage:
         )
         self.reading, self.conditions = airway.reading, airway.conditions
         self.ladder = Ladder(layout.spaces, airway.solve, solver.tolerance, solver.max_cells, bool(lender))
-        self.fates = Fates(domain.inlet, domain.outlet, solver.tolerance)
+        ends, lessons = (domain.inlet, domain.outlet), Recent[Lessons](3 * KEPT_VOLUMES)
+        self.fates, self.other_fates = Fates(ends, lessons), Fates(ends, lessons, followed=1)
+        """Of the cases' own gases; and of those with other walls, such as at the ends of an interval."""
         self._lasting: tuple[Climb, Stability] | None = None
 
     def airflow(self, progress: Progress | None = None) -> Climb:

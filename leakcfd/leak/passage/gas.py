@@ -38,7 +38,7 @@ def solve_gas(
     keys = ["penetration", *(UPTAKE + name for name in (*velocities, *sinks))]
     # In half of a crack, one wall takes what the two share in the whole.
     unfolding = np.array([[1, 0, 0], [0, 0.5, 0.5], [0, 0.5, 0.5]]) if passage.mirror else np.eye(len(keys))
-    fate_in = passage.fates.of(species)
+    fate_in = passage.fates.of(species, case.solver.tolerance)
     latest: list[Fate] = []
 
     def measure(flow: Flow) -> Reading:
@@ -51,7 +51,7 @@ def solve_gas(
         return Reading(values, lambda: flow.error.followed_by(fate.error.mixed(unfolding)))
 
     climb = passage.ladder.climb(
-        measure, progress, passage.airflow(progress), retrace=passage.fates.are_close
+        measure, progress, passage.airflow(progress), retrace=passage.fates.are_inferred
     )
     (fate,) = latest
     solution = answer(case, passage, climb.study, fate.balance_error)

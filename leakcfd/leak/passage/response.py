@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -11,12 +12,10 @@ from leakcfd.case.schema import Case
 from leakcfd.fv.flow.conditions import velocity_of
 from leakcfd.fv.flow.solver import Flow
 from leakcfd.fv.scheme.space import Space
-from leakcfd.fv.sensitivity.absorbers import Absorber
 from leakcfd.fv.sensitivity.adjoint import smooth
 from leakcfd.fv.sensitivity.nearby import MovedSpace, NearbyFlow
-from leakcfd.fv.sensitivity.uptake import penetrations
 from leakcfd.fv.sensitivity.widening import widening
-from leakcfd.fv.transport.equation import Carriage, Species, Transport
+from leakcfd.fv.transport.equation import Species
 from leakcfd.leak.accuracy.extrapolation import Estimate
 from leakcfd.leak.accuracy.ladder import Climb, Reading
 from leakcfd.leak.passage.fates import Fate
@@ -24,6 +23,7 @@ from leakcfd.leak.passage.flows import Passage
 from leakcfd.leak.passage.walls import WallProfiles
 from leakcfd.leak.solution import Solution
 from leakcfd.leak.uncertainty.response import Groups, Response, Slopes, scaled
+from leakcfd.leak.uncertainty.tabulation import tabulated
 from leakcfd.mesh.adaptive.cells import KINK
 
 Sink = Callable[[float], float]
@@ -51,37 +51,26 @@ class PassageResponse(Response):
         self._passage, self._climb, self._fate, self._sinks = passage, climb, fate, sinks
 
     def varied(self, groups: Groups, factors: Floats) -> Floats:
-        centre = np.ones(len(groups))
-        fate = self._fate_with(scaled(groups, centre))
-        if fate.penetration < _BLIND:
-            centre = factors.min(axis=0)
-            fate = self._fate_with(scaled(groups, centre))
-        if fate.penetration < _NIL:
+        fate = self._fate_with(scaled(groups, np.ones(len(groups))))
+        if fate.shares[0] < _BLIND:
+            fate = self._fate_with(scaled(groups, factors.min(axis=0)))
+        if fate.shares[0] < _NIL:
             return np.zeros(len(factors))
-        absorbers, changes = [], []
-        for group, column, middle in zip(groups, factors.T, centre, strict=True):
-            if walls := {name: velocity for name, velocity in group.items() if name not in self._sinks}:
-                absorbers.append(Absorber(fate.carriage, walls))
-                changes.append(column - middle)
-            for name in filter(group.__contains__, self._sinks):
-                absorbers.append(Absorber(fate.carriage, {name: 1.0}, is_region=True))
-                rates = _loss_rates(self._sinks[name], group[name] * np.append(column, middle))
-                changes.append(rates[:-1] - rates[-1])
-        return penetrations(fate, absorbers, np.column_stack(changes))
+        return tabulated(partial(self._varied, fate, groups), factors)
 
     def solved(self, velocities: Mapping[str, float]) -> Estimate:
-        def measure(flow: Flow) -> Reading:
-            fate = self._transport(flow, velocities)
-            return Reading({"penetration": fate.penetration}, lambda: fate.error)
+        ladder, fates = self._passage.ladder, self._passage.other_fates
+        fate_in = fates.of(self._species_with(velocities), self.accuracy)
 
-        climb = self._passage.ladder.climb(measure, after=self._climb, tolerance=self.accuracy)
+        def measure(flow: Flow) -> Reading:
+            fate = fate_in(flow)
+            return Reading({"penetration": float(fate.shares[0])}, lambda: fate.error)
+
+        climb = ladder.climb(measure, after=self._climb, tolerance=self.accuracy, retrace=fates.are_inferred)
         return climb.study.estimates["penetration"]
 
     def by_gamma(self) -> dict[str, float]:
-        species = self._fate.species
-        by_rate = dict(
-            zip([*species.uptake_velocity, *species.sinks], self._fate.slopes.tolist(), strict=True)
-        )
+        by_rate = dict(zip(self._fate.species.named_rates, self._fate.slopes.tolist(), strict=True))
         found = {
             name: by_rate[name] * self._exponent(name, velocity) if velocity else 0.0
             for name, velocity in self.velocities.items()
@@ -125,19 +114,26 @@ class PassageResponse(Response):
             2 * math.log(_SINK_STEP)
         )
 
-    def _fate_with(self, changed: Mapping[str, float]) -> Transport:
-        is_same = changed.items() <= self.velocities.items()
-        return self._fate.transport if is_same else self._transport(self._climb.flow, changed)
+    def _varied(self, fate: Fate, groups: Groups, factors: Floats) -> Floats:
+        parts, rates = [], []
+        for group, column in zip(groups, factors.T, strict=True):
+            if walls := {name: value for name, value in group.items() if value and name not in self._sinks}:
+                strongest = max(walls.values())
+                parts.append({name: velocity / strongest for name, velocity in walls.items()})
+                rates.append(strongest * column)
+            for name in filter(group.__contains__, self._sinks):
+                parts.append({name: 1.0})
+                rates.append(_loss_rates(self._sinks[name], group[name] * column))
+        return fate.varied(parts, np.column_stack(rates))
 
-    def _transport(self, flow: Flow, changed: Mapping[str, float]) -> Transport:
-        velocities = {**self.velocities, **changed}
-        domain, diffusivity = self._passage.domain, self._fate.species.diffusivity
-        species = Species(
-            diffusivity,
-            {name: velocities[name] for name in domain.walls},
-            {name: sink(velocities[name]) for name, sink in self._sinks.items()},
-        )
-        return Transport(Carriage(flow, diffusivity), species, domain.inlet, domain.outlet, fates=1)
+    def _fate_with(self, changed: Mapping[str, float]) -> Fate:
+        is_same = changed.items() <= self.velocities.items()
+        return self._fate if is_same else self._fate.of(self._species_with(changed))
+
+    def _species_with(self, changed: Mapping[str, float]) -> Species:
+        species = self._fate.species
+        rates = {name: self._sinks.get(name, float)(velocity) for name, velocity in changed.items()}
+        return species.with_rates((species.named_rates | rates).values())
 
     def _slopes(self, space: Space, push: float) -> Slopes:
         flow = self._climb.flow

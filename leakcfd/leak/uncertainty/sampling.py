@@ -2,9 +2,11 @@
 
 import itertools
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 from numpy.polynomial import legendre
+from numpy.typing import ArrayLike
 
 from leakcfd.arrays import Floats
 
@@ -14,6 +16,7 @@ _SCATTER = 0.4
 _SHARE_DEGREE = 5
 
 
+@lru_cache(maxsize=4)
 def draw(inputs: int, seed: int, count: int = SAMPLES) -> Floats:
     """Shaped (samples, inputs), from 0 to 1: Hammersley's points, with their digits shuffled by the seed.
 
@@ -27,21 +30,32 @@ def draw(inputs: int, seed: int, count: int = SAMPLES) -> Floats:
             step /= base
             values = np.add.outer(generator.permutation(base) * step, values).ravel()
         columns.append(values[:count] + step / 2)
-    return np.column_stack(columns)
+    samples = np.array(columns).T
+    samples.setflags(write=False)
+    return samples
 
 
-def sampling_error(values: Floats, percentiles: Sequence[float], inputs: int) -> float:
+def percentiles(ordered: Floats, percents: ArrayLike) -> Floats:
+    """As NumPy's, of values that are already sorted."""
+    places = np.multiply(percents, (len(ordered) - 1) / 100)
+    below = places.astype(np.int64).clip(0, len(ordered) - 2)
+    return ordered[below] + (places - below) * (ordered[below + 1] - ordered[below])
+
+
+def sampling_error(ordered: Floats, percents: Sequence[float], inputs: int) -> float:
     """About two standard deviations of the worst of these percentiles, from seed to seed.
 
     Only the count^(1 − 1/inputs) samples beside a percentile's contour can fall on its wrong side.
     """
-    doubt = 100 * _SCATTER * len(values) ** (-(1 + 1 / inputs) / 2)
-    lower, upper = np.percentile(values, np.add.outer([-doubt, doubt], percentiles))
+    doubt = 100 * _SCATTER * len(ordered) ** (-(1 + 1 / inputs) / 2)
+    lower, upper = percentiles(ordered, np.add.outer([-doubt, doubt], percents))
     return float((upper - lower).max() / 2)
 
 
 def variance_shares(samples: Floats, values: Floats) -> Floats:
     """For each input, the variance that it explains alone, as a share of all that is so explained."""
+    if samples.shape[1] == 1:
+        return np.ones(1)
     basis = legendre.legvander(2 * samples - 1, _SHARE_DEGREE)[..., 1:]
     flat = basis.reshape(len(samples), -1)
     fitted = np.linalg.solve(flat.T @ flat, flat.T @ (values - values.mean())).reshape(basis.shape[1:])

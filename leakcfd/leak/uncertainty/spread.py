@@ -18,13 +18,15 @@ from leakcfd.leak.accuracy.extrapolation import Estimate
 from leakcfd.leak.solution import Solution
 from leakcfd.leak.uncertainty.interpolation import interpolated
 from leakcfd.leak.uncertainty.response import Groups, Response, scaled
-from leakcfd.leak.uncertainty.sampling import SAMPLES, draw, sampling_error, variance_shares
+from leakcfd.leak.uncertainty.sampling import SAMPLES, draw, percentiles, sampling_error, variance_shares
 
 PERCENTILES = (5, 95)
 CURVE = np.linspace(0, 100, 41)
 """The percentiles that are reported."""
 _NEGLIGIBLE = 2e-3
-_MOST_SOLVES, _KNOTS = 80, 300
+_MOST_SOLVES = 80
+_KNOT_STEP = 0.08
+"""In ln γ. Chords this short are within 3e-4 of the penetration."""
 _TOO_SCATTERED, _MANY_SAMPLES = 0.007, 8 * SAMPLES
 
 
@@ -44,16 +46,21 @@ class Spread:
         """Of the result. Walls that vary together divide their share as they do ``by_gamma``."""
         if not self.inputs:
             return {"penetration_interval": None, "spread": None}
-        passed, flows, drops = self._sampled(SAMPLES)
-        if not self._keys and sampling_error(passed, PERCENTILES, len(self.inputs)) > _TOO_SCATTERED:
-            passed, flows, drops = self._sampled(_MANY_SAMPLES)
-        ranked = np.argsort(passed)[[round(len(passed) * percent / 100 - 0.5) for percent in PERCENTILES]]
+        for count in (SAMPLES, _MANY_SAMPLES):
+            passed, flows, drops = self._sampled(count)
+            ordered = np.sort(passed)
+            scatter = sampling_error(ordered, PERCENTILES, len(self.inputs))
+            if self._keys or scatter <= _TOO_SCATTERED:
+                break
+        # One γ alone ranks the samples exactly, even where the quick answers are too small to tell apart.
+        order = np.arange(count)[::-1] if len(self.inputs) == 1 and self._walls else np.argsort(passed)
+        ranked = order[[round(len(passed) * percent / 100 - 0.5) for percent in PERCENTILES]]
         ends = [self._end(sample, passed[sample]) for sample in ranked]
         interval = np.sort(np.clip([end.value for end in ends], 0, 1))
-        corrections = np.interp(CURVE, PERCENTILES, interval - np.percentile(passed, PERCENTILES))
-        curve = np.maximum.accumulate((np.percentile(passed, CURVE) + corrections).clip(0, 1))
+        corrections = np.interp(CURVE, PERCENTILES, interval - percentiles(ordered, PERCENTILES))
+        curve = np.maximum.accumulate((percentiles(ordered, CURVE) + corrections).clip(0, 1))
         shares = variance_shares(self._shares, passed).tolist()
-        error = max(end.error for end in ends) + sampling_error(passed, PERCENTILES, len(self.inputs))
+        error = max(end.error for end in ends) + scatter
         if len(self.inputs) > 1:  # samples closer than the quick answers can tell may be ranked wrongly
             error = max(error, min(_NEGLIGIBLE, float(passed.max())))
         spread = {
@@ -94,7 +101,8 @@ class Spread:
             [solution.penetration, solution.flow_rate, solution.pressure_drop], np.ones(len(self._shares))
         )
         if solution.response and len(self._walls) == 1:  # a curve needs far fewer points
-            knots = np.geomspace(self._factors.min(), self._factors.max(), _KNOTS)
+            low, high = self._factors.min(), self._factors.max()
+            knots = low * (high / low) ** np.linspace(0, 1, 2 + int(np.log(high / low) / _KNOT_STEP))
             curve = solution.response.varied(self._groups(solution.response), knots[:, None])
             found[0] = np.interp(self._factors[:, 0], knots, curve)
         elif solution.response and self._walls:

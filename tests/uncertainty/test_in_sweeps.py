@@ -1,0 +1,56 @@
+"""The intervals of a sweep's points share their work, and still match the Graetz series."""
+
+import numpy as np
+import pytest
+
+import leakcfd
+from leakcfd.correlations.graetz import graetz_penetration
+from leakcfd.fv.transport.equation import Transport
+from leakcfd.properties.materials import find_material
+from tests.leak.test_workspace import counted
+from tests.study.helpers import DIFFUSIVITY, HEIGHT, LENGTH, MEAN_SPEED, poiseuille, slit
+
+RANGED = {"gamma": {"low": 1e-6, "high": 1e-4}}
+PERCENTS = np.array([5, 25, 50, 95])
+
+
+def exact(lower, upper):
+    biots = (np.multiply(gamma, MEAN_SPEED / 4 * HEIGHT / DIFFUSIVITY) for gamma in (lower, upper))
+    return graetz_penetration(4 * DIFFUSIVITY * LENGTH / (HEIGHT * poiseuille(10)), *biots)
+
+
+def between(low, high, shares):
+    return low * (high / low) ** shares
+
+
+def reported(point):
+    low, high = point.penetration_interval
+    return [low, point.spread["percentiles"][10], point.spread["median"], high]
+
+
+@pytest.mark.parametrize("way", [1, -1], ids=["rising", "falling"])
+def test_one_wall_is_swept_beside_a_range(monkeypatch, way):
+    gammas, solved = np.geomspace(1e-7, 1e-2, 60)[::way].tolist(), counted(monkeypatch, Transport, "__init__")
+    case = slit(walls={"upper": RANGED}, sweep={"walls.lower.gamma": gammas})
+    for gamma, point in zip(gammas, leakcfd.sweep(case, workers=1), strict=True):
+        expected = exact(gamma, between(1e-6, 1e-4, 1 - PERCENTS / 100))
+        assert reported(point) == pytest.approx(expected, abs=0.002), gamma
+    assert len(solved) < 1.5 * len(gammas)  # each case alone takes six or more
+
+
+def test_a_grid_of_materials():
+    names = ["aluminium", "brick", "cork", "concrete", "gypsum", "bamboo", "carpet", "linen"]
+    case = slit(walls={}, sweep={"walls.upper.material": names[:4], "walls.lower.material": names[4:]})
+    for point in list(leakcfd.sweep(case, workers=1))[9::3]:
+        lower, upper = (
+            between(*find_material(wall["material"], "ozone").plausible, (np.arange(30) + 0.5) / 30)
+            for wall in point.case["walls"].values()
+        )
+        expected = np.percentile(exact(lower[:, None], upper), PERCENTS)
+        assert reported(point) == pytest.approx(expected, abs=0.005), point.case["walls"]
+
+
+def test_each_gas_has_its_own_shapes():
+    axes = {"pollutant.diffusivity": [1e-5, 3e-5], "walls.lower.gamma": np.geomspace(1e-5, 1e-4, 7).tolist()}
+    *_, last = leakcfd.sweep(slit(walls={"upper": RANGED}, sweep=axes), workers=1)
+    assert reported(last) == pytest.approx(reported(leakcfd.run(last.case)), abs=3e-4)
