@@ -12,8 +12,9 @@ from leakcfd.fv.transport.equation import Transport
 
 _BOUND = 4e-3
 """On the residual weighted by the adjoint, summed without its signs. They cancel, so far less is lost."""
-_PROBES, _BATCH = 40, 512
-_MAX_ROUNDS = 80
+_PROBES = np.arange(40) * (5**0.5 - 1) / 2 % 1
+"""As shares of the way through the rows. Even steps could follow one line of a table."""
+_BATCH, _MAX_ROUNDS = 512, 80
 
 
 def slopes(fate: Transport) -> Floats:
@@ -35,8 +36,8 @@ class Variations(Shapes):
 
     def penetrations(self, rates: Floats) -> Floats:
         """For each row, which has a rate for each part."""
-        changes, extremes = rates - self._rates, [*rates.argmin(axis=0), *rates.argmax(axis=0)]
-        self._prepare_for(np.vstack([changes[extremes], changes[:: 1 + len(changes) // _PROBES]]))
+        changes, probes = rates - self._rates, (_PROBES * len(rates)).astype(np.int64)
+        self._prepare_for(changes[np.unique([*probes, *rates.argmin(axis=0), *rates.argmax(axis=0)])])
         batches = range(0, len(changes), _BATCH)
         return np.concatenate([self._passed(changes[first : first + _BATCH]) for first in batches])
 

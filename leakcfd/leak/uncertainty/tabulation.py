@@ -11,6 +11,7 @@ from leakcfd.arrays import Floats
 _DECAY = 8.0
 """The e-folds by which the series falls. That leaves about 1e-4."""
 _FEW = 300
+"""So many rows cost less than any table."""
 
 
 def tabulated(function: Callable[[Floats], Floats], factors: Floats) -> Floats:
