@@ -73,15 +73,19 @@ def legend_title(sweep: Sweep, axis: Axis) -> str:
     )
 
 
+def _keys_moved_by(sweep: Sweep, *axes: Axis) -> list[str]:
+    """The walls and the pollutant leave the flow as it is."""
+    moves_air = not all(axis.key.startswith(("walls", "pollutant")) for axis in axes)
+    return answered_keys(sweep.records) if moves_air else ["penetration"]
+
+
 def _lines(sweep: Sweep, place: int) -> tuple[list[Chart], str]:
-    axis, keys = sweep.axes[place], answered_keys(sweep.records)
-    if axis.key.startswith(("walls", "pollutant")):  # which leave the flow as it is
-        keys = keys[:1]
+    axis = sweep.axes[place]
     (order, lines), count = lines_along(sweep, place), len(sweep.records) // len(axis.values)
     across, x = scale_of(axis)
     x, charts = x[order], []
     failed = [at for _, records in lines for at, one in zip(x, records, strict=True) if "failure" in one]
-    for key in keys:
+    for key in _keys_moved_by(sweep, axis):
         resolved, intervals, formulas = [], [], []
         for (label, records), colour in zip(lines, COLOURS, strict=False):
             resolved += _resolved(x, records, key, label or "Resolved", colour, axis.is_numeric)
@@ -134,7 +138,7 @@ def _map(sweep: Sweep, across: int, up: int) -> tuple[list[Chart], str]:
     )
     (x_scale, x, columns), (y_scale, y, rows) = _cells(first), _cells(second)
     charts, blanks = [], False
-    for key in answered_keys(sweep.records):
+    for key in _keys_moved_by(sweep, first, second):
         values = _numbers([record[key] for record in sweep.records])[plane[rows][:, columns, 0]]
         shades = Shades(LABELS[key], x, y, values, key != "penetration" and _spans_decades(values))
         charts.append(Chart(f"{key}_map", without_unit(LABELS[key]), x_scale, y_scale, [], shades=shades))
