@@ -131,6 +131,16 @@ def test_a_sweeps_axes_are_in_words():
     assert legend == ["Leak height", "0.5 mm", "1 mm", "90 % interval", "Two-faced correlation"]
 
 
+def test_a_sweep_over_walls_alone_maps_only_the_penetration():
+    axes = {f"walls.{wall}.gamma": [1e-6, 2e-6, 4e-6, 8e-6] for wall in ("upper", "lower")}
+    sweep = leakcfd.sweep(
+        SLIT | {"flow": {"pressure_drop": 1, "entrance": "developed"}, "sweep": axes}, workers=1
+    )
+    assert_labelled(drawn(sweep, "penetration_map"))
+    with pytest.raises(leakcfd.InputError, match="penetration_map"):
+        drawn(sweep, "flow_rate_map")
+
+
 def test_each_pollutant_of_a_building_can_be_drawn():
     room = {"name": "room", "volume": 45, "air_change_rate": "1 /h", "penetration": 1.0, "loss_rate": 0}
     second = {"name": "other", "gas": "ozone", "outdoor": {"concentration": "10 ppb"}}

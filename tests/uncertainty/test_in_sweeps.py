@@ -1,5 +1,7 @@
 """The intervals of a sweep's points share their work, and still match the Graetz series."""
 
+import re
+
 import numpy as np
 import pytest
 
@@ -54,3 +56,13 @@ def test_each_gas_has_its_own_shapes():
     axes = {"pollutant.diffusivity": [1e-5, 3e-5], "walls.lower.gamma": np.geomspace(1e-5, 1e-4, 7).tolist()}
     *_, last = leakcfd.sweep(slit(walls={"upper": RANGED}, sweep=axes), workers=1)
     assert reported(last) == pytest.approx(reported(leakcfd.run(last.case)), abs=3e-4)
+
+
+def test_the_table_leads_with_the_interval():
+    gammas = [1e-5, RANGED["gamma"], 2]
+    with pytest.warns(RuntimeWarning):
+        sweep = leakcfd.sweep(slit(sweep={"walls.all.gamma": gammas}), workers=1)
+    header, plain, ranged, failed = (re.split(r"  +", line.strip()) for line in str(sweep).splitlines()[:4])
+    assert header[1:3] == ["Penetration, 90 % interval", "Nominal penetration"]
+    assert ranged[:2] == ["low 1e-06, high 0.0001", "{:.3f} to {:.3f}".format(*sweep[1].penetration_interval)]
+    assert plain[1] == failed[1] == "–"

@@ -114,6 +114,19 @@ def test_an_end_where_nothing_passes_is_still_solved_at_its_own_gamma(monkeypatc
     assert [one["lower"] for one in asked] == pytest.approx(at([0.95, 0.05]) * MEAN_SPEED / 4, rel=0.002)
 
 
+@pytest.mark.parametrize("height", [3e-4, 3.6e-4, 4.2e-4])
+@pytest.mark.parametrize("entries", [["all"], ["lower", "upper"]], ids=["together", "apart"])
+def test_percentiles_keep_their_order_where_almost_nothing_passes(height, entries):
+    geometry = {"kind": "crack", "height": height, "length": 0.1}
+    walls = {entry: {"gamma": {"low": 1.9e-6, "high": 1e-4}} for entry in entries}
+    result = leakcfd.run({"geometry": geometry, "flow": {"pressure_drop": 2}, "walls": walls})
+    curve = result.spread["percentiles"]
+    assert curve == sorted(curve) and curve[2::36] == result.penetration_interval
+    assert result.spread["median"] < 2e-5  # plain solves give under 1e-9
+    assert (result.spread["walls"]["lower"] is None) == (height < 4e-4)
+    assert "to under" not in str(result) and "-0.00000" not in str(result)
+
+
 def test_a_flat_map_has_the_graetz_series_and_the_cubic_law():
     flat = {"kind": "rough", "height": HEIGHT, "length": LENGTH, "width": 0.01}
     result = leakcfd.run(slit(geometry=flat), {"walls.all.gamma": GAMMA})

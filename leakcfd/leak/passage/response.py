@@ -52,11 +52,13 @@ class PassageResponse(Response):
 
     def varied(self, groups: Groups, factors: Floats) -> Floats:
         fate = self._fate_with(scaled(groups, np.ones(len(groups))))
+        most = 1.0
         if fate.shares[0] < _BLIND:
             fate = self._fate_with(scaled(groups, factors.min(axis=0)))
-        if fate.shares[0] < _NIL:
+            most = fate.shares[0]
+        if most < _NIL:
             return np.zeros(len(factors))
-        return tabulated(partial(self._varied, fate, groups), factors)
+        return tabulated(partial(self._varied, fate, groups), factors).clip(0, most)
 
     def solved(self, velocities: Mapping[str, float]) -> Estimate:
         ladder, fates = self._passage.ladder, self._passage.other_fates

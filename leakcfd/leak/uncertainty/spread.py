@@ -23,6 +23,8 @@ from leakcfd.leak.uncertainty.sampling import SAMPLES, draw, percentiles, sampli
 PERCENTILES = (5, 95)
 CURVE = np.linspace(0, 100, 41)
 """The percentiles that are reported."""
+NIL = 1e-3
+"""The quick answers cannot tell penetrations below this apart."""
 _NEGLIGIBLE = 2e-3
 _MOST_SOLVES = 80
 _KNOT_STEP = 0.08
@@ -57,17 +59,16 @@ class Spread:
         ranked = order[[round(len(passed) * percent / 100 - 0.5) for percent in PERCENTILES]]
         ends = [self._end(sample, passed[sample]) for sample in ranked]
         interval = np.sort(np.clip([end.value for end in ends], 0, 1))
-        corrections = np.interp(CURVE, PERCENTILES, interval - percentiles(ordered, PERCENTILES))
-        curve = np.maximum.accumulate((percentiles(ordered, CURVE) + corrections).clip(0, 1))
-        shares = variance_shares(self._shares, passed).tolist()
+        curve = _curve(ordered, interval)
+        shares = variance_shares(self._shares, passed).tolist() if ordered[-1] >= NIL else None
         error = max(end.error for end in ends) + scatter
         if len(self.inputs) > 1:  # samples closer than the quick answers can tell may be ranked wrongly
             error = max(error, min(_NEGLIGIBLE, float(passed.max())))
         spread = {
             "median": float(curve[len(curve) // 2]),
             "error": error,
-            "walls": _by_wall(self._walls, shares, by_gamma),
-            "inputs": [_described(one, share) for one, share in zip(self.inputs, shares, strict=True)],
+            "walls": _by_wall(self._walls, shares, by_gamma) if shares else dict.fromkeys(by_gamma),
+            "inputs": [_described(one, shares and shares[place]) for place, one in enumerate(self.inputs)],
             "percentiles": curve.tolist(),
             "flow_rate_interval": _interval(flows),
             "pressure_drop_interval": _interval(drops),
@@ -104,7 +105,7 @@ class Spread:
             low, high = self._factors.min(), self._factors.max()
             knots = low * (high / low) ** np.linspace(0, 1, 2 + int(np.log(high / low) / _KNOT_STEP))
             curve = solution.response.varied(self._groups(solution.response), knots[:, None])
-            found[0] = np.interp(self._factors[:, 0], knots, curve)
+            found[0] = np.interp(self._factors[:, 0], knots, np.minimum.accumulate(curve))
         elif solution.response and self._walls:
             found[0] = solution.response.varied(self._groups(solution.response), self._factors)
         return found
@@ -148,6 +149,15 @@ class Spread:
         )
 
 
+def _curve(ordered: Floats, interval: Floats) -> Floats:
+    """The samples' percentiles, moved so as to pass through the ends that were solved."""
+    corrections = np.interp(CURVE, PERCENTILES, interval - percentiles(ordered, PERCENTILES))
+    stops = np.array([0, *interval, 1])
+    lowest = stops[np.searchsorted(PERCENTILES, CURVE, "right")]
+    highest = stops[1 + np.searchsorted(PERCENTILES, CURVE)]
+    return np.maximum.accumulate((percentiles(ordered, CURVE) + corrections).clip(lowest, highest))
+
+
 def _interval(values: Floats) -> list[float] | None:
     return np.percentile(values, PERCENTILES).tolist() if np.ptp(values) > 1e-9 * values.max() else None
 
@@ -164,6 +174,6 @@ def _by_wall(walls: list[Uncertain], shares: list[float], by_gamma: Mapping[str,
     return found
 
 
-def _described(one: Uncertain, share: float) -> dict[str, Any]:
+def _described(one: Uncertain, share: float | None) -> dict[str, Any]:
     figures = {"value": one.value, "basis": one.basis, "share": share}
     return {"name": one.name, "walls": list(one.walls), **asdict(one.range), **figures}

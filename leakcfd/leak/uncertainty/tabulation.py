@@ -26,6 +26,8 @@ def tabulated(function: Callable[[Floats], Floats], factors: Floats) -> Floats:
     nodes = [chebyshev.chebpts2(count) for count in counts]
     grid = np.stack(np.meshgrid(*nodes, indexing="ij"), axis=-1).reshape(-1, len(counts))
     table: np.ndarray = function(np.exp(middle + reach * grid)).reshape(counts)
+    for axis in range(len(counts)):  # more uptake never passes more, whatever the function's noise says
+        table = np.minimum.accumulate(table, axis)
     for x in nodes:  # each in turn is the first axis
         series = np.linalg.solve(chebyshev.chebvander(x, len(x) - 1), table.reshape(len(x), -1))
         table = series.T

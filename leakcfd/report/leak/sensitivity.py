@@ -28,7 +28,7 @@ def sensitivity_table(solution: Solution) -> Grid:
     rows = [
         (
             name,
-            f"{_RISE * row['penetration']:+.5f}",
+            f"{_RISE * row['penetration']:+z.5f}",
             *(f"{_RISE * row[key]:+.2%}" if row.get(key) else MISSING for key in keys),
         )
         for name, row in slopes.items()

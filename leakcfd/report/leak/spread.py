@@ -1,21 +1,21 @@
 """The interval of the penetration, and the inputs that it comes from."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from leakcfd.leak.solution import Solution
+from leakcfd.leak.uncertainty.spread import NIL
 from leakcfd.report.chart.marks import COLOURS, INK, Chart, Line, Rules, Scale, Span
 from leakcfd.report.leak.tables import Grid, headlines
-from leakcfd.report.page.numbers import MISSING
+from leakcfd.report.page.numbers import MISSING, number
 
 SPREAD_CAPTION = (
     "Each input is taken to be anywhere in its range, γ evenly in its logarithm. The numerical error bar "
     "says only how well the equations were solved at the nominal values."
 )
 _BASES = {"given": "as given", "measured": "as measured", "assumed": "assumed: measured once"}
-_NIL = 1e-3
 
 
 def leading_headlines(solution: Solution) -> list[tuple[str, str, str]]:
@@ -25,7 +25,7 @@ def leading_headlines(solution: Solution) -> list[tuple[str, str, str]]:
         return headlines(solution)
     over = "γ" if all(one["walls"] for one in spread["inputs"]) else "the inputs"
     intervals = {
-        "Penetration": " to ".join(map(_fraction, solution.details["penetration_interval"])),
+        "Penetration": interval_in_words(solution.details["penetration_interval"]),
         "Flow rate": " to ".join(f"{end:.2e}" for end in spread["flow_rate_interval"] or ()),
         "Pressure drop": " to ".join(f"{end:.3g}" for end in spread["pressure_drop_interval"] or ()),
     }
@@ -48,9 +48,9 @@ def spread_table(solution: Solution) -> Grid:
             one["name"],
             ", ".join(one["walls"]) or MISSING,
             f"{one['low']:.3g} to {one['high']:.3g}, {_BASES[one['basis']]}",
-            f"{one['share']:.0%}",
+            number(one["share"], ".0%"),
         )
-        for one in sorted(inputs, key=lambda one: -one["share"])
+        for one in sorted(inputs, key=lambda one: -(one["share"] or 0))
     ]
     return Grid(
         (
@@ -79,9 +79,9 @@ def spread_chart(solution: Solution) -> list[Chart]:
     return [Chart("spread", "How uncertain the penetration is", *axes, marks)]
 
 
-def _fraction(value: float) -> str:
-    """With no more figures than an end is good to."""
-    return f"under {_NIL:g}" if value < _NIL else f"{value:.3f}"
+def interval_in_words(ends: Sequence[float]) -> str:
+    """Of a penetration, with no more figures than an end is good to."""
+    return " to ".join(dict.fromkeys(f"under {NIL:g}" if end < NIL else f"{end:.3f}" for end in ends))
 
 
 def _has_unit(one: Mapping[str, Any]) -> bool:

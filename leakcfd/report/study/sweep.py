@@ -12,10 +12,11 @@ from leakcfd.report.chart.marks import (
 )
 from leakcfd.report.chart.static import png
 from leakcfd.report.labels import LABELS, key_label, key_unit
+from leakcfd.report.leak.spread import interval_in_words
 from leakcfd.report.leak.stored import FORMAT, to_document
 from leakcfd.report.page import html as page
 from leakcfd.report.page.columns import columns
-from leakcfd.report.page.numbers import amount_with_bar, number
+from leakcfd.report.page.numbers import MISSING, amount_with_bar, number
 from leakcfd.report.study.common import REPORT, to_csv
 from leakcfd.report.study.sweep_charts import answered_keys
 from leakcfd.report.study.sweep_charts import sweep_figures as figures
@@ -32,6 +33,7 @@ _NUMBERS = (
 )
 _NOT_COLUMNS = ("point", "case", "levels", "observed_order", "version", "format", "note", "warnings")
 _TOO_LONG = ("spread.percentiles", "spread.inputs")
+_INTERVAL = "penetration_interval"
 _NOTEBOOK_ROWS, _TERMINAL_ROWS, _PAGE_ROWS = 12, 40, 500
 
 
@@ -88,17 +90,27 @@ def failures(records: Sequence[Record]) -> list[str]:
 
 def point_table(records: Sequence[Record], most: int) -> tuple[list[str], list[list[str]]]:
     """A header and rows. A long table keeps its two ends."""
-    keys = answered_keys(records)
+    labels = {key: LABELS[key] for key in answered_keys(records)}
+    if any(record.get(_INTERVAL) for record in records):
+        labels = {_INTERVAL: "Penetration, 90 % interval", **labels, "penetration": "Nominal penetration"}
 
     def cell(record: Record, key: str) -> str:
+        if key == _INTERVAL:
+            return interval_in_words(record[key]) if record.get(key) else MISSING
         return amount_with_bar(record[key], record[f"{key}_error"])
 
     def row(record: Record) -> list[str]:
-        settings = [str(v) if isinstance(v, int) else number(v) for v in record["point"].values()]
-        return [*settings, *(cell(record, key) for key in keys), remark(record)]
+        settings = map(_setting, record["point"].values())
+        return [*settings, *(cell(record, key) for key in labels), remark(record)]
 
-    header = [*records[0]["point"], *(LABELS[key] for key in keys), ""]
+    header = [*records[0]["point"], *labels.values(), ""]
     return header, two_ends(list(map(row, records)), most)
+
+
+def _setting(value: object) -> str:
+    if isinstance(value, Mapping):
+        return ", ".join(f"{key} {_setting(item)}" for key, item in value.items())
+    return str(value) if isinstance(value, int) else number(value)
 
 
 def remark(record: Record) -> str:
