@@ -124,7 +124,7 @@ def test_percentiles_keep_their_order_where_almost_nothing_passes(height, entrie
     assert curve == sorted(curve) and curve[2::36] == result.penetration_interval
     assert result.spread["median"] < 2e-5  # plain solves give under 1e-9
     assert (result.spread["walls"]["lower"] is None) == (height < 4e-4)
-    assert "to under" not in str(result) and "-0.00000" not in str(result)
+    assert "to under" not in str(result) and "-0.0000 " not in str(result) and "-0.00000" not in str(result)
 
 
 def test_a_flat_map_has_the_graetz_series_and_the_cubic_law():

@@ -166,7 +166,7 @@ def comparison_table(result: BuildingResult) -> TextTable:
     for zone in result.zones:
         for name, run in result.comparison.runs.items():
             figures = run.zones[zone]
-            change = "–" if figures.mean_difference is None else f"{100 * figures.mean_difference:+.1f} %"
+            change = "–" if figures.mean_difference is None else f"{100 * figures.mean_difference:+z.1f} %"
             rows.append(
                 [f"{zone}: {name}" if several else name, *(number(figures[key]) for key in keys), change]
             )

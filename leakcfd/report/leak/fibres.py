@@ -48,7 +48,7 @@ def blanket(solution: Solution) -> Section | None:
                 f"{tables.label(key)} ({tables.DETAIL_UNITS[key]})",
                 tables.author(name),
                 number(value, ".4g"),
-                number(value / ours - 1, "+.1%") if ours else MISSING,
+                number(value / ours - 1, "+z.1%") if ours else MISSING,
             )
             for name, value in by_formula.items()
         ]

@@ -29,7 +29,7 @@ def sensitivity_table(solution: Solution) -> Grid:
         (
             name,
             f"{_RISE * row['penetration']:+z.5f}",
-            *(f"{_RISE * row[key]:+.2%}" if row.get(key) else MISSING for key in keys),
+            *(f"{_RISE * row[key]:+z.2%}" if row.get(key) else MISSING for key in keys),
         )
         for name, row in slopes.items()
     ]

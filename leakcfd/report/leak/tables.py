@@ -86,9 +86,9 @@ def correlation_table(solution: Solution) -> Grid:
         (
             author(name),
             number(row.flow_rate, ".3e"),
-            number(row.flow_rate_difference, "+.1%"),
+            number(row.flow_rate_difference, "+z.1%"),
             number(row.penetration, ".4f" if (row.penetration or 1) > 1e-3 else ".2e"),
-            number(row.penetration_difference, "+.4f" if (row.penetration or 1) > 1e-3 else "+.1e"),
+            number(row.penetration_difference, "+z.4f" if (row.penetration or 1) > 1e-3 else "+.1e"),
             number(row.in_range),
         )
         for name, row in solution.correlations.items()
