@@ -11,7 +11,7 @@ from leakcfd.errors import LeakError
 from leakcfd.fv.transport.equation import Species
 from leakcfd.leak.accuracy.knots import CLOSE
 from leakcfd.leak.accuracy.ladder import LEAST_BAR
-from leakcfd.leak.passage.fates import Fate
+from leakcfd.leak.passage.fate import Fate
 from leakcfd.leak.solve import Workspace
 from validation.harness import Check, Run
 from validation.solver.error_bars import NEGLIGIBLE

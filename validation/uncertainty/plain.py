@@ -3,8 +3,8 @@
 from typing import Any
 
 from leakcfd.fv.recent import Recent
-from leakcfd.leak.passage.fates import Fates
 from leakcfd.leak.passage.flows import Passage, Workspace
+from leakcfd.leak.passage.inference import Fates
 
 
 class PlainWorkspace(Workspace):

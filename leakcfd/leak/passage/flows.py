@@ -17,7 +17,7 @@ from leakcfd.leak.accuracy.ladder import Climb, Ladder
 from leakcfd.leak.accuracy.refine import Progress
 from leakcfd.leak.accuracy.spaces import KEPT_VOLUMES, Spaces
 from leakcfd.leak.passage.airway import Airway
-from leakcfd.leak.passage.fates import Fates, Lessons
+from leakcfd.leak.passage.inference import Fates, Lessons
 from leakcfd.leak.passage.steady.lasting import lasting_flow
 from leakcfd.leak.passage.steady.stability import Stability
 from leakcfd.mesh.adaptive.cells import Cells

@@ -12,7 +12,7 @@ from leakcfd.leak.accuracy.ladder import Climb, Reading
 from leakcfd.leak.accuracy.refine import Progress
 from leakcfd.leak.passage.answer import UPTAKE, answer, resolved_values
 from leakcfd.leak.passage.compare import gas_comparisons
-from leakcfd.leak.passage.fates import Fate
+from leakcfd.leak.passage.fate import Fate
 from leakcfd.leak.passage.flows import Passage
 from leakcfd.leak.passage.response import PassageResponse, Sink
 from leakcfd.leak.passage.walls import WallProfiles

@@ -18,7 +18,7 @@ from leakcfd.fv.sensitivity.widening import widening
 from leakcfd.fv.transport.equation import Species
 from leakcfd.leak.accuracy.extrapolation import Estimate
 from leakcfd.leak.accuracy.ladder import Climb, Reading
-from leakcfd.leak.passage.fates import Fate
+from leakcfd.leak.passage.fate import Fate
 from leakcfd.leak.passage.flows import Passage
 from leakcfd.leak.passage.walls import WallProfiles
 from leakcfd.leak.solution import Solution

@@ -18,9 +18,10 @@ from leakcfd.fv.scheme.errors import ErrorMap
 from leakcfd.fv.sensitivity.absorbers import Part
 from leakcfd.fv.sensitivity.forecast import Forecast, Forecaster
 from leakcfd.fv.sensitivity.uptake import Variations, slopes
-from leakcfd.fv.transport.equation import Carriage, Species, Transport
+from leakcfd.fv.transport.equation import Species, Transport
 from leakcfd.leak.accuracy.knots import Knots, Rates
 from leakcfd.leak.accuracy.ladder import LEAST_BAR
+from leakcfd.leak.passage.fate import Fate
 
 _MOST_DOUBT = 0.01
 """Of the tolerance. Where a forecast is less sure than this, the case is solved."""
@@ -31,47 +32,6 @@ _ALIKE = 10.0
 """Gases whose penetrations are within this factor are varied on the same shapes."""
 _MARGIN = 0.4
 """Half of it is added midway between two knots, so that an interpolated error is seldom the smaller."""
-
-
-@dataclass(frozen=True, eq=False)
-class Fate:
-    """Of one gas in one flow. If only the first shares are ``followed``, only they have an error."""
-
-    flow: Flow
-    species: Species
-    ends: tuple[str, str]
-    followed: int | None = None
-
-    @cached_property
-    def transport(self) -> Transport:
-        carriage = Carriage(self.flow, self.species.diffusivity)
-        return Transport(carriage, self.species, *self.ends, self.followed)
-
-    @property
-    def shares(self) -> Floats:
-        """Penetration, then each wall's uptake and each sink's."""
-        return self.transport.shares
-
-    @property
-    def balance_error(self) -> float:
-        return float(abs(1 - self.shares.sum()))
-
-    @property
-    def error(self) -> ErrorMap:
-        return self.transport.error
-
-    @property
-    def slopes(self) -> Floats:
-        """Of the penetration, by the logarithm of each of the species' ``rates``."""
-        return slopes(self.transport)
-
-    def of(self, species: Species) -> "Fate":
-        """Another's in the same flow, for its penetration."""
-        return Fate(self.flow, species, self.ends, followed=1)
-
-    def varied(self, parts: Sequence[Part], rates: Floats) -> Floats:
-        """The penetration for each row, which has a rate for each part."""
-        return Variations(self.transport, parts).penetrations(rates)
 
 
 class Lessons:
@@ -86,14 +46,11 @@ class Lessons:
         """For each unit that is taken up, since they vanish with it."""
 
     def forecast(self, fate: Fate, tolerance: float) -> Forecast:
-        while True:
-            if self._forecaster and _is_sure(
-                found := self._forecaster.forecast(fate.species.rates), tolerance
-            ):
-                return found
-            if not self._unread:
-                break
+        if self._forecaster and _is_sure(found := self._forecaster.forecast(fate.species.rates), tolerance):
+            return found
+        if self._unread:
             self._learn_from(self._unread.pop())
+            return self.forecast(fate, tolerance)
         self._learn_from(solved := fate.transport)
         return Forecast(solved.shares, slopes(solved), np.zeros_like(solved.shares))
 
