@@ -15,8 +15,8 @@ from leakcfd.fv.linear.frontal import Dissection
 from leakcfd.fv.linear.ordering import patches
 from leakcfd.mesh.adaptive.cells import Cells
 
-_WIDEST_BAND = 150
-_PER_PATCH = 120
+_WIDEST_BAND = 80
+_PER_PATCH = 80
 """Unknowns. Smaller patches cost more in calls than they save in arithmetic."""
 
 Factoriser = Callable[[Floats], Inverse]

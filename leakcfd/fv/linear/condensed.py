@@ -49,25 +49,30 @@ class Condensed:
         """Loads are shaped (count, cells, unknowns), and only those on own cells are read."""
         skeleton = self.skeleton
         numbers, size, own = skeleton.numbers[skeleton.own], skeleton.size, loads[:, skeleton.own]
-        outer, inner = (own.take(part, axis=2)[..., None] for part in (skeleton.outer, skeleton.inner))
+        outer, inner = own.take(skeleton.outer, axis=2), own.take(skeleton.inner, axis=2)
         if transposed:
-            outer -= self._down.swapaxes(1, 2) @ inner
+            outer -= _each(inner, self._down)
         else:
-            inner = self._inverse @ inner
-            outer -= self._up @ inner
+            inner = _each(inner, self._inverse.swapaxes(1, 2))
+            outer -= _each(inner, self._up.swapaxes(1, 2))
         right = np.array(
             [np.bincount(numbers.ravel(), part.ravel(), size + 1) for part in outer], dtype=float
         )
         shared = skeleton.backend.total(right)
         shared[:, :-1], shared[:, -1] = self._shared(shared[:, :-1].T, transposed).T, 0
-        outer = shared.take(numbers, axis=1)[..., None]
+        outer = shared.take(numbers, axis=1)
         if transposed:
-            inner = self._inverse.swapaxes(1, 2) @ (inner - self._up.swapaxes(1, 2) @ outer)
+            inner = _each(inner - _each(outer, self._up), self._inverse)
         else:
-            inner -= self._down @ outer
+            inner -= _each(outer, self._down.swapaxes(1, 2))
         solution = np.zeros(loads.shape)
-        solution[:, skeleton.own] = np.concatenate([outer, inner], axis=2)[..., 0].take(skeleton.back, axis=2)
+        solution[:, skeleton.own] = np.concatenate([outer, inner], axis=2).take(skeleton.back, axis=2)
         return skeleton.backend.total(solution)
+
+
+def _each(fields: Floats, matrices: np.ndarray) -> Floats:
+    """Every field times each cell's matrix, which is thus read only once."""
+    return (fields.swapaxes(0, 1) @ matrices).swapaxes(0, 1)
 
 
 class Bordered:

@@ -1,27 +1,57 @@
 """A sum of dense cell matrices, factorised by nested dissection without ever forming a sparse one.
 
 The cells are halved again and again into patches. Each patch eliminates the unknowns that only it has, and
-passes what is left to the patch that holds it. All the arithmetic is then LAPACK's, on dense blocks.
+passes what is left to the patch that holds it. Each pivot block is inverted, so that all else is products
+of dense blocks: at these sizes, they are several times quicker than triangular solves.
 """
 
 from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
-from scipy.linalg.lapack import dgetrf, dgetrs
+from scipy.linalg.lapack import dgetrf, dgetri
 
 from leakcfd.arrays import Floats, Ints
 from leakcfd.errors import ConvergenceError
 
+_OWN, _IN_FIRST, _IN_BOTH, _IN_SECOND, _LEFT_OUT = _KINDS = range(5)
+"""The order of a front's unknowns. In it, what each half passes on is one run."""
+_LAPACK_BLOCK = 64
+
 
 @dataclass(frozen=True, eq=False)
-class _Front:
-    parts: Ints
-    """The cells of one of the smallest patches; for a larger one, the fronts of its two halves."""
-    places: list[Ints]
-    """Where their unknowns stand here: ``own``, then ``rest``, then a place for those left out."""
-    own: Ints
-    rest: Ints
+class _Leaf:
+    cells: Ints
+    places: Ints
+    """Of each cell's unknowns. The last place stands for those left out."""
+    width: int
+
+    def matrix(self, blocks: Floats, _left: dict[int, Floats]) -> Floats:
+        width = self.width + 1
+        flat = (self.places[:, :, None] * width + self.places[:, None]).ravel()
+        summed = np.bincount(flat, blocks[self.cells].ravel(), width * width).astype(float, copy=False)
+        return summed.reshape(width, width)[:-1, :-1]
+
+
+@dataclass(frozen=True, eq=False)
+class _Merger:
+    first: int
+    """The front of its first half. That of the second is the next."""
+    orders: tuple[Ints, Ints]
+    """Those that sort each half's unknowns as they stand here."""
+    cut: int
+    width: int
+
+    def matrix(self, _blocks: Floats, left: dict[int, Floats]) -> Floats:
+        first, second = (
+            left.pop(half).take(order, axis=0).take(order, axis=1)
+            for half, order in enumerate(self.orders, self.first)
+        )
+        matrix, cut, last = np.zeros((self.width, self.width)), self.cut, self.width - len(second) + self.cut
+        matrix[:cut, :cut], matrix[:cut, last:] = second[:cut, :cut], second[:cut, cut:]
+        matrix[last:, :cut], matrix[last:, last:] = second[cut:, :cut], second[cut:, cut:]
+        matrix[: len(first), : len(first)] += first
+        return matrix
 
 
 class Dissection:
@@ -34,54 +64,42 @@ class Dissection:
             patch[by_patch, None],
             patch[by_patch[::-1], None],
         )
-        self.fronts: list[_Front] = []
-        self.leaves = count = 1 << int(patch.max()).bit_length()
-        cell_starts, width = np.searchsorted(patch[by_patch], np.arange(count + 1)), numbers.shape[1]
-        unknown, front = numbers[by_patch].ravel(), np.repeat(patch[by_patch], width)
-        part_starts = np.empty(0, dtype=np.int64)
+        self._fronts: list[_Leaf | _Merger] = []
+        owns, rests, kinds = list[Ints](), list[Ints](), len(_KINDS)
+        count = leaves = 1 << int(patch.max()).bit_length()
+        unknown, part = numbers[by_patch].ravel(), np.repeat(2 * patch[by_patch], numbers.shape[1])
         while count:
-            # Own unknowns sort first, then the rest, then the one that stands for those left out.
-            kind = np.where(unknown == size, 2, (low != high)[unknown])
-            keys, place = np.unique((3 * front + kind) * (size + 1) + unknown, return_inverse=True)
+            front, kind = part // 2, _IN_FIRST + 2 * (part % 2)
+            if count < leaves:
+                _, twin, copies = np.unique(front * size + unknown, return_inverse=True, return_counts=True)
+                kind[copies[twin] > 1] = _IN_BOTH
+            kind[(low == high)[unknown]], kind[unknown == size] = _OWN, _LEFT_OUT
+            keys, place = np.unique((kinds * front + kind) * (size + 1) + unknown, return_inverse=True)
             group, members = np.divmod(keys, size + 1)
-            starts = np.searchsorted(group, np.arange(3 * count + 1))
-            place -= starts[3 * front]
-            for k in range(count):
-                if count == self.leaves:
-                    first, last = cell_starts[k : k + 2]
-                    parts, places = (
-                        by_patch[first:last],
-                        [place[width * first : width * last].reshape(-1, width)],
-                    )
+            starts = np.searchsorted(group, np.arange(kinds * count)).reshape(count, kinds)
+            place -= starts[front, _OWN]
+            parts, first = np.searchsorted(part, np.arange(2 * count + 1)).tolist(), len(owns) - 2 * count
+            for k, (start, cut, *_, stop) in enumerate(starts.tolist()):
+                one, other = (slice(*ends) for ends in pairwise(parts[2 * k : 2 * k + 3]))
+                if count == leaves:
+                    cells = by_patch[one.start // numbers.shape[1] : one.stop // numbers.shape[1]]
+                    self._fronts.append(_Leaf(cells, place[one].reshape(-1, numbers.shape[1]), stop - start))
                 else:
-                    parts = len(self.fronts) - 2 * count + k + np.arange(2)
-                    places = [place[None, a:b] for a, b in pairwise(part_starts[2 * k : 2 * k + 3])]
-                own, rest = (members[a:b] for a, b in pairwise(starts[3 * k : 3 * k + 3]))
-                self.fronts.append(_Front(parts, places, own, rest))
-            unknown, front = members[group % 3 == 1], group[group % 3 == 1] // 3
-            part_starts = np.searchsorted(front, np.arange(count + 1))
-            front, low, high, count = front // 2, low // 2, high // 2, count // 2
-        self.order = np.concatenate([front.own for front in self.fronts])
-        self._rank = np.argsort(self.order)
+                    orders = place[one].argsort(), place[other].argsort()
+                    self._fronts.append(_Merger(first + 2 * k, orders, cut - start, stop - start))
+                owns.append(members[start:cut])
+                rests.append(members[cut:stop])
+            is_passed_on = (group % kinds != _OWN) & (members < size)
+            unknown, part = members[is_passed_on], group[is_passed_on] // kinds
+            low, high, count = low // 2, high // 2, count // 2
+        self._order = np.concatenate(owns)
+        rank, ends = np.argsort(self._order), np.cumsum([0, *map(len, owns)]).tolist()
+        self._unknowns = [(slice(*own), rank[rest]) for own, rest in zip(pairwise(ends), rests, strict=True)]
 
     def __call__(self, blocks: Floats) -> "Factors":
-        factors, done = Factors(self.order), 0
-        left: dict[int, Floats] = {}
-        for number, front in enumerate(self.fronts):
-            cut, width = len(front.own), len(front.own) + len(front.rest) + 1
-            if number < self.leaves:
-                (places,) = front.places
-                flat = (places[:, :, None] * width + places[:, None]).ravel()
-                matrix = np.bincount(flat, blocks[front.parts].ravel(), width * width).astype(
-                    float, copy=False
-                )
-            else:
-                matrix = np.zeros(width * width)
-                for part, (places,) in zip(front.parts, front.places, strict=True):
-                    matrix[(places[:, None] * width + places).ravel()] += left.pop(part).ravel()
-            matrix = matrix.reshape(width, width)[:-1, :-1]
-            own, done = slice(done, done + cut), done + cut
-            left[number] = factors.eliminate(own, self._rank[front.rest], matrix) if cut else matrix
+        factors, left = Factors(self._order), dict[int, Floats]()
+        for number, (front, (own, rest)) in enumerate(zip(self._fronts, self._unknowns, strict=True)):
+            left[number] = factors.eliminate(own, rest, front.matrix(blocks, left))
         return factors
 
 
@@ -90,30 +108,33 @@ class Factors:
 
     def __init__(self, order: Ints) -> None:
         self._order = order
-        self._steps: list[tuple[slice, Ints, Floats, Ints, Floats, Floats]] = []
+        self._steps: list[tuple[slice, Ints, Floats, Floats, Floats]] = []
 
     def eliminate(self, own: slice, rest: Ints, matrix: Floats) -> Floats:
         """Returns what is left for the rest of the front."""
-        cut = own.stop - own.start
+        if not (cut := own.stop - own.start):
+            return matrix
         lu, pivots, singular = dgetrf(matrix[:cut, :cut])
         if singular:
             raise ConvergenceError("the discrete equations are singular")
-        up, down = matrix[cut:, :cut].copy(), dgetrs(lu, pivots, matrix[:cut, cut:])[0]
-        self._steps.append((own, rest, lu, pivots, up, down))
-        return matrix[cut:, cut:] - up @ down
+        inverse = dgetri(lu, pivots, _LAPACK_BLOCK * cut, overwrite_lu=True)[0]
+        up, down = matrix[cut:, :cut].copy(), inverse @ matrix[:cut, cut:]
+        self._steps.append((own, rest, inverse, up, down))
+        remainder = up @ down
+        return np.subtract(matrix[cut:, cut:], remainder, out=remainder)
 
     def __call__(self, right: Floats, transposed: bool = False, /) -> Floats:
-        x = right[self._order, 0] if right.shape[1] == 1 else right[self._order]
+        x = right[self._order, 0] if right.shape[1] == 1 else right.take(self._order, axis=0)
         if transposed:
-            for own, rest, _, _, _, down in self._steps:
-                x[rest] -= down.T.dot(x[own])
-            for own, rest, lu, pivots, up, _ in reversed(self._steps):
-                x[own] = dgetrs(lu, pivots, x[own] - up.T.dot(x.take(rest, axis=0)), 1)[0]
+            for own, rest, _, _, down in self._steps:
+                x[rest] = x.take(rest, axis=0) - down.T.dot(x[own])
+            for own, rest, inverse, up, _ in reversed(self._steps):
+                x[own] = inverse.T.dot(x[own] - up.T.dot(x.take(rest, axis=0)))
         else:
-            for own, rest, lu, pivots, up, _ in self._steps:
-                x[own] = solved = dgetrs(lu, pivots, x[own])[0]
-                x[rest] -= up.dot(solved)
-            for own, rest, _, _, _, down in reversed(self._steps):
+            for own, rest, inverse, up, _ in self._steps:
+                x[own] = solved = inverse.dot(x[own])
+                x[rest] = x.take(rest, axis=0) - up.dot(solved)
+            for own, rest, _, _, down in reversed(self._steps):
                 x[own] -= down.dot(x.take(rest, axis=0))
         solution = np.empty(right.shape)
         solution[self._order] = x.reshape(right.shape)
