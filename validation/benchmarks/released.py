@@ -4,7 +4,8 @@
 
 Each solve is timed in a process that has already imported everything. Reading the case, meshing, the error
 bar and the test of stability all count. With --whole it is a call of ``leakcfd.run``, which adds the fields
-and whatever else that version reports, such as sensitivities. The two versions take turns, case by case.
+and whatever else that version reports, such as sensitivities. The two versions take turns, solve by solve,
+so that both meet the same changes in the machine's speed.
 """
 
 import argparse
@@ -13,7 +14,9 @@ import math
 import os
 import subprocess
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -44,7 +47,7 @@ RANGED: list[dict[str, Any]] = [
             "walls.upper": CONCRETE,
             "sweep": {"walls.lower.gamma": GRIDS[0]["walls.lower.gamma"] | {"count": count}},
         }
-        for count in (12, 100)
+        for count in (12, 100, 1000)
     ),
     {"sweep": {"walls.upper.material": MATERIALS, "walls.lower.material": MATERIALS[:6]}},
 ]
@@ -87,33 +90,45 @@ KEPT = "_blanket_flow", "material", "medium", "_read_once"
 path, changes, clock, whole = json.loads(sys.argv[1])
 if "uncertainty" not in Case.model_fields:
     changes.pop("uncertainty.in_sweeps", None)
-clock, times = getattr(time, clock), []
+clock = getattr(time, clock)
 warnings.simplefilter("ignore")
 run = leakcfd.run if whole else lambda *case: solve(load_case(*case), fields=False)
 run(path, {key: changes[key] for key in changes if key != "sweep"} | {"solver.tolerance": 0.5})
 if "sweep" in changes:
     leakcfd.sweep(path, {"sweep": {"solver.tolerance": [0.5]}}, workers=1)
-while len(times) < 7 and sum(times) < (9 if "sweep" in changes else 3):
+for _ in sys.stdin:
     for cached in gc.get_objects():  # nothing of an earlier solve may be reused, only the scheme's own tables
         if hasattr(type(cached), "cache_clear") and cached.__name__ in KEPT:
             cached.cache_clear()
     began = clock()
     result = leakcfd.sweep(path, changes, workers=1) if "sweep" in changes else run(path, changes)
-    times.append(clock() - began)
-print(json.dumps([min(times), result.converged]))
+    print(json.dumps([clock() - began, result.converged]), flush=True)
 """
+_MOST_TURNS, _FEWEST_TURNS, _ENOUGH_SECONDS = 15, 3, 12
 
 
-def timed(source: Path, job: Job, clock: str, whole: bool) -> tuple[float, bool]:
-    """The least of several times, and whether the tolerance was met."""
-    environment = os.environ | {
-        "PYTHONPATH": str(source),
-        "OMP_NUM_THREADS": "1",
-        "OPENBLAS_NUM_THREADS": "1",
-    }
+def timed(sources: Sequence[Path], job: Job, clock: str, whole: bool) -> list[tuple[float, bool]]:
+    """For each version, the least of several times, and whether the tolerance was met."""
     command = [sys.executable, "-c", _TIMER, json.dumps([str(job[0]), job[1], clock, whole])]
-    done = subprocess.run(command, cwd=source, env=environment, stdout=subprocess.PIPE, check=True)
-    return tuple(json.loads(done.stdout))
+    environment = os.environ | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+    start = partial(subprocess.Popen, command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, bufsize=0)
+    with ExitStack() as stack:
+        timers = [
+            stack.enter_context(start(cwd=source, env=environment | {"PYTHONPATH": str(source)}))
+            for source in sources
+        ]
+        turns, spent = [], 0.0
+        while len(turns) < (_MOST_TURNS if spent < _ENOUGH_SECONDS else _FEWEST_TURNS):
+            turns.append([_turn(timer) for timer in timers])
+            spent += sum(seconds for seconds, _ in turns[-1])
+    return [min(one) for one in zip(*turns, strict=True)]
+
+
+def _turn(timer: subprocess.Popen[bytes]) -> tuple[float, bool]:
+    timer.stdin.write(b"\n")
+    if not (line := timer.stdout.readline()):
+        raise ChildProcessError
+    return tuple(json.loads(line))
 
 
 def gains(earlier: Path, groups: list[str], clock: str, whole: bool) -> Iterator[Check]:
@@ -122,10 +137,8 @@ def gains(earlier: Path, groups: list[str], clock: str, whole: bool) -> Iterator
         ratios = []
         for job in jobs:
             try:
-                (before, met), (now, converged) = (
-                    timed(source, job, clock, whole) for source in (earlier, ROOT.parent)
-                )
-            except subprocess.CalledProcessError:
+                (before, met), (now, converged) = timed((earlier, ROOT.parent), job, clock, whole)
+            except (ChildProcessError, BrokenPipeError):
                 print(f"{job[0].stem} could not be run, and is left out.")
                 continue
             axes = (
