@@ -43,9 +43,9 @@ class Table(BaseModel):
     @classmethod
     def _refuse_unknown_keys(cls, data: Any) -> Any:
         if isinstance(data, Mapping) and cls.model_config["extra"] == "forbid":
-            known = [field.alias or name for name, field in cls.model_fields.items()]
-            for key in data:
-                if key not in known and key not in cls.model_fields:
+            fields = cls.model_fields
+            for key in (key for key in data if key not in fields):
+                if key not in (known := [field.alias or name for name, field in fields.items()]):
                     raise InputError(f"unknown key '{key}'. {suggest(str(key), known, 'The keys here are')}")
         return data
 

@@ -3,6 +3,7 @@
 import re
 import tomllib
 from collections.abc import Collection, Iterable, Mapping
+from functools import lru_cache
 from typing import Any
 
 from leakcfd.case.data import is_bulk
@@ -12,6 +13,7 @@ _PART = r"""\s*(?:"([^"]*)"|'([^']*)'|([^."']+?))\s*"""
 _SOURCES = ("file", "data")
 
 
+@lru_cache
 def split_key(key: str) -> tuple[str, ...]:
     """The parts of ``walls.upper.gamma``. Quotes keep a dot in a name: ``walls."wall.1".gamma``."""
     if not re.fullmatch(rf"{_PART}(?:\.{_PART})*", key):

@@ -35,11 +35,17 @@ class Limit:
         values = np.asarray(groups[self.group], dtype=float)
         return (self.low <= values) & (values <= self.high)
 
+    def is_broken(self, groups: Groups) -> bool:
+        """At any point."""
+        value = np.asarray(groups[self.group], dtype=float)
+        return not (self.contains(groups).all() if value.ndim else self.low <= float(value) <= self.high)
+
     def explain(self, groups: Groups) -> str:
         values = np.asarray(groups[self.group], dtype=float)
-        if values.min() < self.low:
-            return f"{self.label} is {values.min():.3g}, below {self.low:g}: {self.reason}"
-        return f"{self.label} is {values.max():.3g}, above {self.high:g}: {self.reason}"
+        least, most = (values.min(), values.max()) if values.ndim else (float(values), float(values))
+        if least < self.low:
+            return f"{self.label} is {least:.3g}, below {self.low:g}: {self.reason}"
+        return f"{self.label} is {most:.3g}, above {self.high:g}: {self.reason}"
 
 
 @dataclass(frozen=True)
@@ -54,7 +60,7 @@ class Range:
 
     def violations(self, groups: Groups) -> list[str]:
         """One clause for each limit that any point breaks; empty when all are in range."""
-        return [limit.explain(groups) for limit in self.limits if not limit.contains(groups).all()]
+        return [limit.explain(groups) for limit in self.limits if limit.is_broken(groups)]
 
 
 LAMINAR = Limit("reynolds", "the Reynolds number on the gap", "the flow may not be laminar", high=1000)

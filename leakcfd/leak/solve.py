@@ -24,9 +24,10 @@ def solve(
         solution = solve_reduced(case, progress, fields)
     else:
         solution = _by_pollutant(case, workspace or Workspace(), progress, fields)
-    untested = Stability(skipped="only a passage that is solved in the plane of its flow can be").document()
-    details = {**solution.details, "stability": solution.details.get("stability", untested)}
-    return with_half_pixel(case, replace(solution, details=details))
+    if "stability" not in solution.details:
+        untested = Stability(skipped="only a passage that is solved in the plane of its flow can be")
+        solution = replace(solution, details={**solution.details, "stability": untested.document()})
+    return with_half_pixel(case, solution)
 
 
 def _by_pollutant(case: Case, workspace: Workspace, progress: Progress | None, fields: bool) -> Solution:

@@ -88,11 +88,11 @@ class Material:
         middle = statistics.median((min(values) + max(values)) / 2 for values in logs.values())
         return min(max(float(f"{math.exp(middle):.3g}"), self.low), self.high)
 
-    @property
+    @cached_property
     def low(self) -> float:
         return min(entry.low for entry in self.measurements)
 
-    @property
+    @cached_property
     def high(self) -> float:
         return max(entry.high for entry in self.measurements)
 

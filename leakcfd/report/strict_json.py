@@ -14,14 +14,18 @@ def to_plain(value: Any) -> Any:
         return value if math.isfinite(value) else None
     if value is None or type(value) in (str, int, bool):
         return value
-    if hasattr(value, "tolist"):
-        value = value.tolist()
-    if dataclasses.is_dataclass(value):
-        value = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
-    if isinstance(value, Mapping):
+    if type(value) is dict:
         return {str(key): to_plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
+    if type(value) is list or type(value) is tuple:
         return [to_plain(item) for item in value]
+    if hasattr(value, "tolist"):
+        return to_plain(value.tolist())
+    if dataclasses.is_dataclass(value):
+        return {field.name: to_plain(getattr(value, field.name)) for field in dataclasses.fields(value)}
+    if isinstance(value, Mapping):
+        return to_plain(dict(value))
+    if isinstance(value, list | tuple):
+        return to_plain(list(value))
     if isinstance(value, float) and not math.isfinite(value):
         return None
     return os.fspath(value) if isinstance(value, os.PathLike) else value

@@ -9,7 +9,6 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from leakcfd.arrays import Floats
 from leakcfd.errors import ConvergenceError, InputError
 from leakcfd.fv.flow.newton import Exhausted
 from leakcfd.fv.flow.solver import Flow, NoSteadyFlow
@@ -240,13 +239,13 @@ def _bars(readings: list[Reading], relative: Collection[str]) -> dict[str, float
     now = readings[-1]
     if len(readings) == 1:
         return dict.fromkeys(now.values, 1.0)
-    values, earlier = (np.array(list(reading.values.values())) for reading in (now, readings[-2]))
-    is_relative = [key in relative for key in now.values]
-    units = np.where(is_relative, np.maximum(np.abs(values), 1e-300), 1)
-    change: Floats = np.abs(values - earlier) / units
-    mapped = now.error().present.sum(axis=(1, 2))
-    bars = np.maximum(np.where(is_relative, _SAFETY, _FOR_FRACTIONS) * mapped, _CHANGE_SHARE * change)
-    return dict(zip(now.values, bars.clip(LEAST_BAR, 1).tolist(), strict=True))
+    bars, mapped = {}, now.error().present.sum(axis=(1, 2)).tolist()
+    for (key, value), earlier, error in zip(
+        now.values.items(), readings[-2].values.values(), mapped, strict=True
+    ):
+        safety, unit = (_SAFETY, max(abs(value), 1e-300)) if key in relative else (_FOR_FRACTIONS, 1.0)
+        bars[key] = min(max(safety * error, _CHANGE_SHARE * abs(value - earlier) / unit, LEAST_BAR), 1.0)
+    return bars
 
 
 def _observed_order(levels: tuple[Level, ...], key: str) -> float | None:

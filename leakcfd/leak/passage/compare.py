@@ -56,13 +56,15 @@ def predicts_flow(passage: Passage) -> bool:
 
 
 def flow_comparisons(passage: Passage, resolved: Resolved) -> dict[str, Comparison]:
-    domain, air, found = passage.domain, passage.air, {}
+    flow_alone = Resolved(resolved.flow_rate, resolved.pressure_drop, 1.0)
+    return dict(_flow_rows(passage.domain, passage.air, passage.inflow == "total pressure", flow_alone))
+
+
+@lru_cache(maxsize=1)  # the same for every γ of a sweep
+def _flow_rows(domain: Domain, air: Air, has_entrance: bool, resolved: Resolved) -> dict[str, Comparison]:
+    found = {}
     if (slit := domain.slit) is not None:
-        ends = (
-            []
-            if passage.inflow == "total pressure"
-            else ["the case has no entrance loss, but the formula does"]
-        )
+        ends = [] if has_entrance else ["the case has no entrance loss, but the formula does"]
         velocities = formula_velocities(slit, air, resolved.pressure_drop)
         for name, velocity, limits in zip(
             ("baker", "shah"), velocities, (flow.BAKER_RANGE, flow.SHAH_RANGE), strict=True

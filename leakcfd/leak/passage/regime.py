@@ -1,5 +1,7 @@
 """Whether the flow can be taken as steady and laminar. Reynolds numbers are on the gap."""
 
+from functools import lru_cache
+
 from leakcfd.correlations.flow import baker_velocity
 from leakcfd.errors import InputError
 from leakcfd.leak.passage.flows import Passage
@@ -9,6 +11,7 @@ TURBULENT = 2000
 DOUBTFUL_STRAIGHT = 500
 DOUBTFUL_SEPARATED = 200
 """Cautions for transition in three dimensions, which comes sooner behind bends, steps and obstacles."""
+_baker_velocity = lru_cache(maxsize=1)(baker_velocity)  # the same for every γ of a sweep
 
 
 def refuse_turbulence(reynolds: float) -> None:
@@ -28,7 +31,7 @@ def expected_reynolds(passage: Passage) -> float:
     if slit is None or drive.pressure_drop is None or passage.resistance:
         return 0.0
     height = min(slit.height, passage.domain.measures.get("minimum_aperture", slit.height))
-    velocity = baker_velocity(drive.pressure_drop, height, slit.length, air, slit.bends)
+    velocity = _baker_velocity(drive.pressure_drop, height, slit.length, air, slit.bends)
     return float(velocity) * height / air.kinematic_viscosity
 
 
