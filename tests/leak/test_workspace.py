@@ -7,7 +7,6 @@ from leakcfd.case.schema import load_case
 from leakcfd.fv.flow.navier_stokes import NavierStokes
 from leakcfd.fv.linear.backend import SERIAL
 from leakcfd.fv.transport.equation import Transport
-from leakcfd.leak.accuracy.knots import Knots
 from leakcfd.leak.accuracy.spaces import Spaces
 from leakcfd.leak.solve import Workspace, solve
 from leakcfd.leak.uncertainty.appraisal import appraised
@@ -139,31 +138,6 @@ def test_walls_in_any_order_are_mostly_inferred(monkeypatch):
 def test_fibres_are_inferred_as_walls_are():
     case = random_cavity(0)
     assert_as_fresh(case, along(np.geomspace(1e-8, 1e-6, 7), "walls.insulation.gamma"), every=6)
-
-
-@pytest.mark.parametrize("seed", range(4))
-def test_knots_enclose_any_rates_and_interpolate_their_logarithms(seed):
-    rng, knots = np.random.default_rng(seed), Knots()
-    for rates in np.exp(np.cumsum(rng.uniform(-1.2, 1.2, (40, 3)), axis=0)):
-        nodes = knots.around(tuple(rates), rng.uniform(3, 10))
-        corners, weights = np.log(list(nodes)), np.array(list(nodes.values()))
-        assert weights.min() > 0 and weights.sum() == pytest.approx(1)
-        assert weights @ corners == pytest.approx(np.log(rates), abs=1e-7)
-        assert np.ptp(corners, axis=0).max() < np.log(10.001)
-
-
-@pytest.mark.parametrize("walls", [1, 2, 4, 8])
-def test_scattered_rates_map_few_more_errors_than_solving_them_would(walls):
-    knots, mapped = Knots(), set()
-    for rates in map(tuple, 10 ** np.random.default_rng(walls).uniform(-6, 0, (200, walls))):
-        mapped.update(knots.for_next(rates) or [rates])
-    assert len(mapped) < {1: 15, 2: 100}.get(walls, 2 * 200)
-
-
-def test_rates_that_stay_or_move_together_add_no_corners():
-    knots = Knots()
-    assert knots.around((0, 5, 1, 7), 10) == {(0, 5, 1, 7): 1}
-    assert list(knots.around((0, 5, 2, 14), 10)) == [(0, 5, 10, 70), (0, 5, 1, 7)]
 
 
 def test_a_small_penetration_that_is_inferred_keeps_its_digits():

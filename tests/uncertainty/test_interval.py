@@ -209,7 +209,7 @@ def test_a_sparse_grid_follows_plug_flow_into_the_noise(seed):
 
 def test_shares_of_a_sum_are_those_of_its_terms_variances():
     x = draw(3, 0)
-    assert variance_shares(x, x[:, 0] + 2 * x[:, 1]) == pytest.approx([0.2, 0.8, 0], abs=1e-3)
+    assert variance_shares(x[:, 0] + 2 * x[:, 1], 3, 0) == pytest.approx([0.2, 0.8, 0], abs=1e-3)
 
 
 def test_the_bar_allows_for_samples_too_small_to_rank():

@@ -9,7 +9,6 @@ import numpy as np
 
 from leakcfd.errors import LeakError
 from leakcfd.fv.transport.equation import Species
-from leakcfd.leak.accuracy.knots import CLOSE
 from leakcfd.leak.accuracy.ladder import LEAST_BAR
 from leakcfd.leak.passage.fate import Fate
 from leakcfd.leak.solve import Workspace
@@ -40,7 +39,7 @@ def compared(seed: int) -> list[tuple[float, float, float]]:
         except LeakError:
             return []
     rng, domain, rows = np.random.default_rng(seed), passage.domain, []
-    steps = rng.uniform(1.1, CLOSE) ** (rng.choice([-1, 1], (2, 1)) * (np.arange(POINTS) - POINTS / 2))
+    steps = rng.uniform(1.1, 5) ** (rng.choice([-1, 1], (2, 1)) * (np.arange(POINTS) - POINTS / 2))
     grid = list(product(*10 ** rng.uniform(-5, -1, (2, 1)) * steps))
     for others, first in grid if seed < FIRST_SEED + CASES else rng.permutation(grid):
         species = Species(DIFFUSIVITY, dict.fromkeys(domain.walls, others) | {domain.walls[0]: first})

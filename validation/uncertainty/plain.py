@@ -2,7 +2,6 @@
 
 from typing import Any
 
-from leakcfd.fv.recent import Recent
 from leakcfd.leak.passage.flows import Passage, Workspace
 from leakcfd.leak.passage.inference import Fates
 
@@ -12,5 +11,5 @@ class PlainWorkspace(Workspace):
 
     def passage(self, *arguments: Any, **options: Any) -> Passage:
         passage = super().passage(*arguments, **options)
-        passage.fates = Fates((passage.domain.inlet, passage.domain.outlet), Recent(0))
+        passage.fates = Fates((passage.domain.inlet, passage.domain.outlet), passage.ladder.rough_flow)
         return passage

@@ -42,8 +42,14 @@ class ErrorMap:
     @staticmethod
     def between(maps: Sequence["ErrorMap"], weights: Sequence[float]) -> "ErrorMap":
         """Their weighted mean of order 4. It leans to the larger, as errors do that are about to fall."""
-        squares = np.array([(one.present, one.at_next_order) for one in maps]) ** 2
-        return ErrorMap(*np.sqrt(np.sqrt(np.einsum("n,n...->...", weights, squares**2))))
+        powers = np.array([(one.present, one.at_next_order) for one in maps])
+        powers *= powers
+        powers *= powers
+        mean = np.dot(weights, powers.reshape(len(maps), -1)) / sum(weights)
+        return ErrorMap(*np.sqrt(np.sqrt(mean)).reshape(powers.shape[1:]))
+
+    def first(self, answers: int | None) -> "ErrorMap":
+        return ErrorMap(self.present[:answers], self.at_next_order[:answers])
 
     def widened(self, errors: Floats) -> "ErrorMap":
         """By one for each answer that belongs to no cell, such as an iteration's. All cells share it."""

@@ -7,11 +7,13 @@ from scipy.linalg.lapack import dgetrf, dgetrs
 
 from leakcfd.arrays import Floats
 from leakcfd.fv.sensitivity.absorbers import absorbers_of
-from leakcfd.fv.sensitivity.shapes import Shapes
+from leakcfd.fv.sensitivity.shapes import Shapes, probes
 from leakcfd.fv.transport.equation import Transport
 
 _UNCANCELLED = 0.1
 """Of a source that the shapes miss, what is taken to tell. They hold its smooth part, so far less does."""
+_FOR_SLOPES = 0.25
+"""Of its rate, the least change that an absorber is taken to have. Its slope needs shapes even with none."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,22 +30,41 @@ class Forecaster(Shapes):
         super().__init__(fate, absorbers_of(fate))
         even = self._values(np.ones_like(fate.concentration)[None])
         self._extend(even)  # with it, the balance closes
-        self._even = even[:, 0]
+        self._integrals = even.T * (self._on == np.arange(len(self._absorbers))[:, None])
+        """From values at the points to their integral over each absorber."""
 
     def forecast(self, rates: Floats) -> Forecast:
         fate, changes = self._fate, rates - self._fate.species.rates
-        by_shape = changes[self._owner]
-        factors, pivots, _ = dgetrf(np.eye(len(self)) + self._coupling * by_shape)
-        amounts = dgetrs(factors, pivots, self._start @ self._shapes)[0]
-        gain = 1 + amounts * by_shape @ self._returned
-        fall = amounts * by_shape @ self._effects / gain
-        adjoint = (self._effects - fall * self._returned) / gain
-        adjoint -= dgetrs(factors, pivots, by_shape * adjoint, trans=1)[0] @ self._coupling
-        taken, steepness = (
-            rates * np.bincount(self._owner, amounts * weights, len(rates))
-            for weights in (self._even @ self._shapes / (gain * fate.entered), adjoint)
-        )
-        source = _UNCANCELLED * np.abs(changes[self._on] * self._missed(amounts[None], by_shape[None])[:, 0])
-        doubts = np.full(1 + len(rates), source @ self._even / (gain * fate.entered))
-        doubts[0] = source @ np.abs(self._shapes @ adjoint)
-        return Forecast(np.append(fate.penetration - fall, taken), 0.0 - steepness, doubts)
+        by_shape = changes.take(self._owner)
+        factors, pivots, _ = dgetrf(self._matrices(by_shape))
+        amounts = dgetrs(factors, pivots, self._held)[0]
+        sinks = amounts * by_shape
+        gain = 1 + float(sinks.dot(self._returned))
+        fall, entered = float(sinks.dot(self._effects)) / gain, gain * fate.entered
+        adjoint = self._effects / gain - fall / gain * self._returned
+        adjoint -= dgetrs(factors, pivots, by_shape * adjoint, 1)[0].dot(self._coupling)
+        source = np.abs(self._unheld.dot(sinks)) * self._stakes(rates)
+        shares, doubts = np.empty(1 + len(rates)), np.empty(1 + len(rates))
+        shares[0] = fate.penetration - fall
+        shares[1:] = rates / entered * self._integrals.dot(self._shapes.dot(amounts))
+        doubts[0] = _UNCANCELLED * source.dot(np.abs(self._shapes.dot(adjoint)))
+        doubts[1:] = _UNCANCELLED * self._integrals.dot(source).sum() / entered
+        return Forecast(shares, 0.0 - rates * np.bincount(self._owner, amounts * adjoint, len(rates)), doubts)
+
+    def penetrations(self, rates: Floats) -> tuple[Floats, Floats, float]:
+        """For each row. Also the row that is least sure, of those probed, and the doubt in its shares."""
+        changes, probed = rates - self._fate.species.rates, probes(rates)
+        sinks = self._sinks(changes)
+        missed = np.abs(sinks[probed] @ self._unheld.T)
+        sources = (missed @ self._integrals.T * np.abs(changes[probed])).sum(axis=1)
+        doubts = _UNCANCELLED * sources / np.abs((1 + sinks[probed] @ self._returned) * self._fate.entered)
+        return self._passed(sinks), rates[probed[doubts.argmax()]], float(doubts.max())
+
+    def mend(self, rates: Floats) -> bool:
+        """Add the shapes that are most missed at these rates, if there are any."""
+        missed = self._unheld @ self._sinks(rates[None] - self._fate.species.rates).T
+        return self._extend(self._stakes(rates)[:, None] * missed)
+
+    def _stakes(self, rates: Floats) -> Floats:
+        """At each point, the rate that acts on what is missed there."""
+        return np.maximum(np.abs(rates - self._fate.species.rates), _FOR_SLOPES * rates).take(self._on)

@@ -44,6 +44,11 @@ class Fate:
         """Of the penetration, by the logarithm of each of the species' ``rates``."""
         return slopes(self.transport)
 
+    @property
+    def weak(self) -> Sequence[float]:
+        """For each of the species' ``rates``, one below which the shares are nearly linear in it."""
+        return [0.0] * len(self.species.rates)
+
     def of(self, species: Species) -> "Fate":
         """Another's in the same flow, for its penetration."""
         return Fate(self.flow, species, self.ends, followed=1)

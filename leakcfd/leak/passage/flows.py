@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any, TypeVar
 
 from leakcfd.case.schema import Case
@@ -10,14 +11,13 @@ from leakcfd.fv.flow.lending import Lender
 from leakcfd.fv.flow.sampled import SampledFlow
 from leakcfd.fv.flow.solver import Drive, Flow
 from leakcfd.fv.linear.backend import backend_named
-from leakcfd.fv.recent import Recent
 from leakcfd.geometry.domain import Domain
 from leakcfd.geometry.plenum import with_plenum
 from leakcfd.leak.accuracy.ladder import Climb, Ladder
 from leakcfd.leak.accuracy.refine import Progress
-from leakcfd.leak.accuracy.spaces import KEPT_VOLUMES, Spaces
+from leakcfd.leak.accuracy.spaces import Spaces
 from leakcfd.leak.passage.airway import Airway
-from leakcfd.leak.passage.inference import Fates, Lessons
+from leakcfd.leak.passage.inference import Fates
 from leakcfd.leak.passage.steady.lasting import lasting_flow
 from leakcfd.leak.passage.steady.stability import Stability
 from leakcfd.mesh.adaptive.cells import Cells
@@ -58,7 +58,7 @@ class Layout:
 
 
 class Passage:
-    """``resistance`` is 1 ÷ permeability, by porous region."""
+    """``resistance`` is 1 ÷ permeability, by porous region. It is likely to serve so many ``cases``."""
 
     def __init__(
         self,
@@ -66,6 +66,7 @@ class Passage:
         domain: Domain,
         resistance: Mapping[str, float] | None = None,
         layout: Layout | None = None,
+        cases: int = 1,
     ) -> None:
         self.domain, self.resistance, self.air = domain, dict(resistance or {}), case.resolved_air()
         given, solver = case.flow, case.solver
@@ -85,9 +86,7 @@ class Passage:
         )
         self.reading, self.conditions = airway.reading, airway.conditions
         self.ladder = Ladder(layout.spaces, airway.solve, solver.tolerance, solver.max_cells, bool(lender))
-        ends, lessons = (domain.inlet, domain.outlet), Recent[Lessons](3 * KEPT_VOLUMES)
-        self.fates, self.other_fates = Fates(ends, lessons), Fates(ends, lessons, followed=1)
-        """Of the cases' own gases; and of those with other walls, such as at the ends of an interval."""
+        self.fates = Fates((domain.inlet, domain.outlet), self.ladder.rough_flow, cases)
         self._lasting: tuple[Climb, Stability] | None = None
 
     def airflow(self, progress: Progress | None = None) -> Climb:
@@ -118,7 +117,9 @@ class Passage:
 class Workspace:
     """Lets a run of cases share work: all that does not depend on what changed since the last one."""
 
-    def __init__(self) -> None:
+    def __init__(self, cases_per_flow: int = 1) -> None:
+        """``cases_per_flow`` is how many in a row are likely to differ in their walls alone."""
+        self._cases_per_flow = cases_per_flow
         self._kept: dict[str, tuple[object, Any]] = {}
 
     def domain(self, case: Case) -> Domain:
@@ -134,7 +135,8 @@ class Workspace:
         shape = domain, case.flow.entrance, case.solver.backend
         layout = self._reuse(f"layout {halved}", shape, lambda: Layout(case, domain, halved))
         key = layout, case.flow, case.air, case.solver, resistance or {}
-        return self._reuse(f"passage {halved}", key, lambda: Passage(case, domain, resistance, layout))
+        make = partial(Passage, case, domain, resistance, layout, self._cases_per_flow)
+        return self._reuse(f"passage {halved}", key, make)
 
     def _reuse(self, name: str, key: object, make: Callable[[], Kept]) -> Kept:
         if name not in self._kept or self._kept[name][0] != key:

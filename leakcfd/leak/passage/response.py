@@ -58,11 +58,12 @@ class PassageResponse(Response):
             most = fate.shares[0]
         if most < _NIL:
             return np.zeros(len(factors))
-        return tabulated(partial(self._varied, fate, groups), factors).clip(0, most)
+        weak = [self._weak_factor(group) for group in groups]
+        return tabulated(partial(self._varied, fate, groups), factors, weak).clip(0, most)
 
     def solved(self, velocities: Mapping[str, float]) -> Estimate:
-        ladder, fates = self._passage.ladder, self._passage.other_fates
-        fate_in = fates.of(self._species_with(velocities), self.accuracy)
+        ladder, fates = self._passage.ladder, self._passage.fates
+        fate_in = fates.of(self._species_with(velocities), self.accuracy, is_case=False)
 
         def measure(flow: Flow) -> Reading:
             fate = fate_in(flow)
@@ -115,6 +116,12 @@ class PassageResponse(Response):
         return math.log(sink(velocity * _SINK_STEP) / sink(velocity / _SINK_STEP)) / (
             2 * math.log(_SINK_STEP)
         )
+
+    def _weak_factor(self, group: Mapping[str, float]) -> float:
+        """One on its velocities below which the penetration is nearly linear in it."""
+        weak = dict(zip(self._fate.species.named_rates, self._fate.weak, strict=True))
+        rates = self._species_with(group).named_rates
+        return min((weak[name] / rates[name] for name in group if rates[name]), default=0.0)
 
     def _varied(self, fate: Fate, groups: Groups, factors: Floats) -> Floats:
         parts, rates = [], []

@@ -27,7 +27,7 @@ def appraised_in_sweep(case: Case, solution: Solution) -> Solution:
     by_gamma = solution.response.by_gamma() if solution.response else {}
     slopes = solution.response and {"gamma": by_gamma, "pressure_drop": None, "gap": None}
     solution = _with_spread(case, solution, by_gamma, lambda _: None)
-    return replace(_extended(solution, {"sensitivity": slopes}), response=None)
+    return replace(solution, details={**solution.details, "sensitivity": slopes}, response=None)
 
 
 def _with_spread(case: Case, solution: Solution, by_gamma: dict[str, float], progress: Progress) -> Solution:
@@ -48,8 +48,8 @@ def _with_spread(case: Case, solution: Solution, by_gamma: dict[str, float], pro
     if keys["spread"] and (error_bar := keys["spread"]["error"]) > 2 * max(ACCURACY, case.solver.tolerance):
         spread.warnings.append(f"The ends of the interval are good only to ± {error_bar:.2g}.")
     superseded = set(case.spread_cautions())
-    solution = replace(solution, warnings=tuple(text for text in solution.warnings if text not in superseded))
-    return _extended(solution, keys, *spread.warnings)
+    warnings = (*(text for text in solution.warnings if text not in superseded), *spread.warnings)
+    return replace(solution, details={**solution.details, **keys}, warnings=warnings)
 
 
 def _with_sensitivity(case: Case, solution: Solution, by_gamma: dict[str, float]) -> Solution:

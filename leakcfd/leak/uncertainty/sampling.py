@@ -2,11 +2,10 @@
 
 import itertools
 from collections.abc import Sequence
-from functools import lru_cache
+from functools import cache, lru_cache
 
 import numpy as np
 from numpy.polynomial import legendre
-from numpy.typing import ArrayLike
 
 from leakcfd.arrays import Floats
 
@@ -35,11 +34,14 @@ def draw(inputs: int, seed: int, count: int = SAMPLES) -> Floats:
     return samples
 
 
-def percentiles(ordered: Floats, percents: ArrayLike) -> Floats:
+def percentiles(ordered: Floats, percents: Floats) -> Floats:
     """As NumPy's, of values that are already sorted."""
-    places = np.multiply(percents, (len(ordered) - 1) / 100)
-    below = places.astype(np.int64).clip(0, len(ordered) - 2)
-    return ordered[below] + (places - below) * (ordered[below + 1] - ordered[below])
+    return np.interp(percents, _percents(len(ordered)), ordered)
+
+
+@cache
+def _percents(count: int) -> Floats:
+    return np.linspace(0, 100, count)
 
 
 def sampling_error(ordered: Floats, percents: Sequence[float], inputs: int) -> float:
@@ -52,12 +54,17 @@ def sampling_error(ordered: Floats, percents: Sequence[float], inputs: int) -> f
     return float((upper - lower).max() / 2)
 
 
-def variance_shares(samples: Floats, values: Floats) -> Floats:
-    """For each input, the variance that it explains alone, as a share of all that is so explained."""
-    if samples.shape[1] == 1:
+def variance_shares(values: Floats, inputs: int, seed: int) -> Floats:
+    """Of values at the samples that `draw` gives: what each input explains alone, as a share of all such."""
+    if inputs == 1:
         return np.ones(1)
-    basis = legendre.legvander(2 * samples - 1, _SHARE_DEGREE)[..., 1:]
-    flat = basis.reshape(len(samples), -1)
-    fitted = np.linalg.solve(flat.T @ flat, flat.T @ (values - values.mean())).reshape(basis.shape[1:])
+    fitted = (_fitter(inputs, seed, len(values)) @ (values - values.mean())).reshape(inputs, -1)
     variances = fitted**2 @ (1 / (2 * np.arange(1, _SHARE_DEGREE + 1) + 1))
     return variances / variances.sum() if variances.any() else np.full_like(variances, 1 / len(variances))
+
+
+@lru_cache(maxsize=4)
+def _fitter(inputs: int, seed: int, count: int) -> Floats:
+    """From values to the nearest sum of a Legendre series in each input."""
+    basis = legendre.legvander(2 * draw(inputs, seed, count) - 1, _SHARE_DEGREE)[..., 1:].reshape(count, -1)
+    return np.linalg.inv(basis.T @ basis) @ basis.T

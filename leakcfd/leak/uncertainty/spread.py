@@ -5,13 +5,13 @@ Another γ is answered by the solved leak's `Response`. Another value of any oth
 
 import re
 from collections.abc import Callable, Mapping
-from dataclasses import asdict
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
 from leakcfd.arrays import Floats
-from leakcfd.case.ranges import Uncertain
+from leakcfd.case.ranges import Range, Uncertain
 from leakcfd.case.schema import Case
 from leakcfd.errors import ConvergenceError, InputError, LeakError
 from leakcfd.leak.accuracy.extrapolation import Estimate
@@ -23,6 +23,11 @@ from leakcfd.leak.uncertainty.sampling import SAMPLES, draw, percentiles, sampli
 PERCENTILES = (5, 95)
 CURVE = np.linspace(0, 100, 41)
 """The percentiles that are reported."""
+_ENDS = np.searchsorted(CURVE, PERCENTILES)
+_STOP_BELOW, _STOP_ABOVE = (
+    np.searchsorted(PERCENTILES, CURVE, "right"),
+    1 + np.searchsorted(PERCENTILES, CURVE),
+)
 NIL = 1e-3
 """The quick answers cannot tell penetrations below this apart."""
 _NEGLIGIBLE = 2e-3
@@ -48,40 +53,49 @@ class Spread:
         """Of the result. Walls that vary together divide their share as they do ``by_gamma``."""
         if not self.inputs:
             return {"penetration_interval": None, "spread": None}
+        # One γ alone ranks the samples exactly, even where the quick answers are too small to tell apart.
+        is_ranked = len(self.inputs) == 1 and bool(self._walls)
         for count in (SAMPLES, _MANY_SAMPLES):
-            passed, flows, drops = self._sampled(count)
-            ordered = np.sort(passed)
+            passed, *drives = self._sampled(count)
+            ordered = passed[::-1] if is_ranked else np.sort(passed)
             scatter = sampling_error(ordered, PERCENTILES, len(self.inputs))
             if self._keys or scatter <= _TOO_SCATTERED:
                 break
-        # One γ alone ranks the samples exactly, even where the quick answers are too small to tell apart.
-        order = np.arange(count)[::-1] if len(self.inputs) == 1 and self._walls else np.argsort(passed)
-        ranked = order[[round(len(passed) * percent / 100 - 0.5) for percent in PERCENTILES]]
+        ranks = [round(count * percent / 100 - 0.5) for percent in PERCENTILES]
+        ranked = [
+            count - 1 - rank if is_ranked else int((passed == ordered[rank]).argmax()) for rank in ranks
+        ]
         ends = [self._end(sample, passed[sample]) for sample in ranked]
-        interval = np.sort(np.clip([end.value for end in ends], 0, 1))
+        interval = sorted(min(max(end.value, 0.0), 1.0) for end in ends)
         curve = _curve(ordered, interval)
-        shares = variance_shares(self._shares, passed).tolist() if ordered[-1] >= NIL else None
+        shares = (
+            variance_shares(passed, len(self.inputs), self._seed).tolist() if ordered[-1] >= NIL else None
+        )
         error = max(end.error for end in ends) + scatter
         if len(self.inputs) > 1:  # samples closer than the quick answers can tell may be ranked wrongly
             error = max(error, min(_NEGLIGIBLE, float(passed.max())))
+        flows, drops = map(_interval, drives) if self._keys else (None, None)
         spread = {
             "median": float(curve[len(curve) // 2]),
             "error": error,
             "walls": _by_wall(self._walls, shares, by_gamma) if shares else dict.fromkeys(by_gamma),
             "inputs": [_described(one, shares and shares[place]) for place, one in enumerate(self.inputs)],
             "percentiles": curve.tolist(),
-            "flow_rate_interval": _interval(flows),
-            "pressure_drop_interval": _interval(drops),
+            "flow_rate_interval": flows,
+            "pressure_drop_interval": drops,
             "samples": len(passed),
             "solves": self._solves,
             "seed": self._seed,
         }
-        return {"penetration_interval": interval.tolist(), "spread": spread}
+        return {"penetration_interval": interval, "spread": spread}
 
     def _sampled(self, count: int) -> Floats:
         """The penetration, the flow rate and the pressure drop at every sample."""
-        self._shares = draw(len(self.inputs), self._seed, count)
-        self._values = {one.name: one.range.at(x) for one, x in zip(self.inputs, self._shares.T, strict=True)}
+        self._count, inputs = count, len(self.inputs)
+        self._values = {
+            one.name: _drawn(one.range, place, inputs, self._seed, count)
+            for place, one in enumerate(self.inputs)
+        }
         self._factors = np.transpose([self._values[one.name] / one.value for one in self._walls])
         if not self._keys:
             return self._over_walls(self._solution)
@@ -98,12 +112,10 @@ class Spread:
         return interpolated(function, np.column_stack(samples), _NEGLIGIBLE, _MOST_SOLVES)
 
     def _over_walls(self, solution: Solution) -> Floats:
-        found = np.outer(
-            [solution.penetration, solution.flow_rate, solution.pressure_drop], np.ones(len(self._shares))
-        )
+        found = np.empty((3, self._count))
+        found[0], found[1], found[2] = solution.penetration, solution.flow_rate, solution.pressure_drop
         if solution.response and len(self._walls) == 1:  # a curve needs far fewer points
-            low, high = self._factors.min(), self._factors.max()
-            knots = low * (high / low) ** np.linspace(0, 1, 2 + int(np.log(high / low) / _KNOT_STEP))
+            knots = _knots(self._factors.min(), self._factors.max())
             curve = solution.response.varied(self._groups(solution.response), knots[:, None])
             found[0] = np.interp(self._factors[:, 0], knots, np.minimum.accumulate(curve))
         elif solution.response and self._walls:
@@ -113,13 +125,14 @@ class Spread:
     def _end(self, sample: int, expected: float) -> Estimate:
         """By solving the sample that is ranked there. If others could have been, a miss counts as error."""
         values = [float(self._values[one.name][sample]) for one in self._keys]
-        solution = self._solved(values) if values else self._solution
-        said = {_wording(text) for text in self._solution.warnings}
-        self.warnings += [
-            f"With {self._named(values)}, at an end of the interval: {text}"
-            for text in solution.warnings
-            if _wording(text) not in said
-        ]
+        solution = self._solution
+        if values:
+            solution, said = self._solved(values), set(map(_wording, solution.warnings))
+            self.warnings += [
+                f"With {self._named(values)}, at an end of the interval: {text}"
+                for text in solution.warnings
+                if _wording(text) not in said
+            ]
         found = Estimate(solution.penetration, solution.penetration_error)
         if solution.response and self._walls:
             found = solution.response.solved(scaled(self._groups(solution.response), self._factors[sample]))
@@ -149,13 +162,22 @@ class Spread:
         )
 
 
-def _curve(ordered: Floats, interval: Floats) -> Floats:
+@lru_cache(maxsize=32)  # a sweep's points have the same ranges again and again
+def _drawn(values: Range, place: int, inputs: int, seed: int, count: int) -> Floats:
+    return values.at(draw(inputs, seed, count)[:, place])
+
+
+@lru_cache(maxsize=32)
+def _knots(low: float, high: float) -> Floats:
+    return np.geomspace(low, high, 2 + int(np.log(high / low) / _KNOT_STEP))
+
+
+def _curve(ordered: Floats, interval: list[float]) -> Floats:
     """The samples' percentiles, moved so as to pass through the ends that were solved."""
-    corrections = np.interp(CURVE, PERCENTILES, interval - percentiles(ordered, PERCENTILES))
+    found = percentiles(ordered, CURVE)
+    found += np.interp(CURVE, PERCENTILES, interval - found[_ENDS])
     stops = np.array([0, *interval, 1])
-    lowest = stops[np.searchsorted(PERCENTILES, CURVE, "right")]
-    highest = stops[1 + np.searchsorted(PERCENTILES, CURVE)]
-    return np.maximum.accumulate((percentiles(ordered, CURVE) + corrections).clip(lowest, highest))
+    return np.maximum.accumulate(np.minimum(np.maximum(found, stops[_STOP_BELOW]), stops[_STOP_ABOVE]))
 
 
 def _interval(values: Floats) -> list[float] | None:
@@ -176,4 +198,4 @@ def _by_wall(walls: list[Uncertain], shares: list[float], by_gamma: Mapping[str,
 
 def _described(one: Uncertain, share: float | None) -> dict[str, Any]:
     figures = {"value": one.value, "basis": one.basis, "share": share}
-    return {"name": one.name, "walls": list(one.walls), **asdict(one.range), **figures}
+    return {"name": one.name, "walls": list(one.walls), **vars(one.range), **figures}

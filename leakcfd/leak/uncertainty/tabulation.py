@@ -2,38 +2,58 @@
 
 import math
 from collections.abc import Callable
+from functools import cache, lru_cache
 
 import numpy as np
 from numpy.polynomial import chebyshev
+from numpy.typing import ArrayLike
 
 from leakcfd.arrays import Floats
 
 _DECAY = 8.0
 """The e-folds by which the series falls. That leaves about 1e-4."""
-_FEW = 300
-"""So many rows cost less than any table."""
 
 
-def tabulated(function: Callable[[Floats], Floats], factors: Floats) -> Floats:
-    """``function`` takes rows of factors on uptake. It gets these themselves if a table would save little."""
-    logarithms = np.log(np.ascontiguousarray(factors.T))
+def tabulated(function: Callable[[Floats], Floats], factors: Floats, weak: ArrayLike = 0.0) -> Floats:
+    """``function`` takes rows of factors on uptake. It gets these themselves if a table would save little.
+
+    Below a ``weak`` factor it is nearly linear, so the decades there need no points of their own.
+    """
+    logarithms = np.log(np.add(factors.T, np.reshape(weak, (-1, 1)), order="C"))
     low, high = logarithms.min(axis=1), logarithms.max(axis=1)
     middle, reach = (low + high) / 2, (high - low) / 2 + 1e-12
     # Plug flow's exp(−γ) is bounded while ln γ is within π/2 of the real line, which sets the rate.
-    counts = [1 + math.ceil(_DECAY / math.asinh(math.pi / 2 / one)) for one in reach]
-    if len(factors) < max(_FEW, 2 * math.prod(counts)):
+    counts = tuple(1 + math.ceil(_DECAY / math.asinh(math.pi / 2 / one)) for one in reach.tolist())
+    if len(factors) < 2 * math.prod(counts):
         return function(factors)
-    nodes = [chebyshev.chebpts2(count) for count in counts]
-    grid = np.stack(np.meshgrid(*nodes, indexing="ij"), axis=-1).reshape(-1, len(counts))
-    table: np.ndarray = function(np.exp(middle + reach * grid)).reshape(counts)
+    table = function(np.maximum(np.exp(middle + reach * _grid(counts)) - weak, factors.min(axis=0)))
+    table = table.reshape(counts)
     for axis in range(len(counts)):  # more uptake never passes more, whatever the function's noise says
         table = np.minimum.accumulate(table, axis)
-    for x in nodes:  # each in turn is the first axis
-        series = np.linalg.solve(chebyshev.chebvander(x, len(x) - 1), table.reshape(len(x), -1))
-        table = series.T
-    places = (logarithms - middle[:, None]) / reach[:, None]
-    first, *others = (chebyshev.chebvander(x, count - 1).T for x, count in zip(places, counts, strict=True))
+    for count in counts:  # each in turn is the first axis
+        table = (_to_series(count) @ table.reshape(count, -1)).T
+    first, *others = map(_terms, (logarithms - middle[:, None]) / reach[:, None], counts)
     values = table.reshape(counts[0], -1).T @ first
     for terms in others:
         values = np.einsum("kis,ks->is", values.reshape(len(terms), -1, len(factors)), terms)
     return values[0].clip(0, 1)
+
+
+@lru_cache
+def _grid(counts: tuple[int, ...]) -> Floats:
+    nodes = np.meshgrid(*map(chebyshev.chebpts2, counts), indexing="ij")
+    return np.stack(nodes, axis=-1).reshape(-1, len(counts))
+
+
+@cache
+def _to_series(count: int) -> np.ndarray:
+    return np.linalg.inv(_terms(chebyshev.chebpts2(count), count).T)
+
+
+def _terms(x: Floats, count: int) -> Floats:
+    """Chebyshev's polynomials, shaped (count, points). NumPy's take twice as long."""
+    terms, twice = np.empty((count, len(x))), 2 * x
+    terms[0], terms[1] = 1, x
+    for before, last, term in zip(terms, terms[1:], terms[2:], strict=False):
+        np.subtract(np.multiply(twice, last, term), before, term)
+    return terms
