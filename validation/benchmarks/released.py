@@ -28,30 +28,45 @@ from validation.reference.independent import overrides
 
 EXAMPLES = Path("cases")
 """Each version runs its own, since newer ones may use keys that the earlier lacks."""
-GAMMAS = {"walls.all.gamma": {"from": 1e-7, "to": 1e-2, "count": 100, "spacing": "log"}}
-GRIDS = [
-    {
-        f"walls.{wall}.gamma": {"from": 1e-7, "to": 1e-3, "count": count, "spacing": "log"}
-        for wall in ("upper", "lower")
-    }
-    for count in (5, 8, 12, 30)
-]
-PRESSURES = {"flow.pressure_drop": {"from": 1, "to": 20, "count": 20, "spacing": "log"}}
+
+
+def _log(first: float, last: float, count: int) -> dict[str, Any]:
+    return {"from": first, "to": last, "count": count, "spacing": "log"}
+
+
+GAMMAS = {"walls.all.gamma": _log(1e-7, 1e-2, 100)}
+GRIDS = [{f"walls.{wall}.gamma": _log(1e-7, 1e-3, n) for wall in ("upper", "lower")} for n in (5, 8, 12, 30)]
+PRESSURES = {"flow.pressure_drop": _log(1, 20, 20)}
 _NAMES = "aluminium,bamboo,brick,carpet,ceiling tile,cloth,concrete,fibreglass,glass,gypsum,cork,linen"
 MATERIALS, CONCRETE = _NAMES.split(","), {"material": "concrete"}
 RANGED: list[dict[str, Any]] = [
     {"walls.all": CONCRETE, "sweep": PRESSURES},
     {"walls.all": CONCRETE, "sweep": {"walls.all.material": MATERIALS}},
     *(
-        {
-            "walls.upper": CONCRETE,
-            "sweep": {"walls.lower.gamma": GRIDS[0]["walls.lower.gamma"] | {"count": count}},
-        }
+        {"walls.upper": CONCRETE, "sweep": {"walls.lower.gamma": _log(1e-7, 1e-3, count)}}
         for count in (12, 100, 1000)
     ),
     {"sweep": {"walls.upper.material": MATERIALS, "walls.lower.material": MATERIALS[:6]}},
 ]
 """Sweeps whose walls have a range, and so by default give each point an interval."""
+OTHERS: list[tuple[str, dict[str, Any]]] = [
+    ("sweep", {"sweep": {"geometry.height": _log(2.5e-4, 1e-3, 3), "walls.all.gamma": _log(1e-7, 1e-2, 21)}}),
+    ("slab-gap", {"sweep": {"geometry.height": _log(5e-4, 3e-3, 10)}}),
+    ("slab-gap", {"sweep": {"flow.pressure_drop": _log(1, 10, 10)}}),
+    ("slab-gap", {"sweep": {"pollutant.diffusivity": _log(5e-6, 3e-5, 40)}}),
+    *(
+        ("rough", {"walls.upper": CONCRETE, "sweep": {"flow.pressure_drop": _log(1, 10, 3)} | walls})
+        for walls in ({"walls.lower.gamma": _log(1e-7, 1e-3, count)} for count in (6, 12))
+    ),
+    *((name, {"sweep": GAMMAS}) for name in ("profile", "outline", "weatherstrip")),
+    ("cavity-bypass", {"sweep": {"walls.insulation.gamma": _log(1e-9, 1e-5, 30)}}),
+    ("blanket", {"sweep": {"walls.fibres.gamma": _log(1e-9, 1e-5, 30)}}),
+    (
+        "particles",
+        {"pollutant.particle_diameter": [2e-8, 1e-6], "sweep": {"flow.pressure_drop": [1, 2, 5, 10]}},
+    ),
+]
+"""Other keys and other kinds of leak. Those whose walls have a range have intervals too."""
 Job = tuple[Path, dict[str, Any]]
 
 
@@ -78,6 +93,7 @@ GROUPS: dict[str, tuple[float, list[Job]]] = {
     "grids": (1, _swept({"sweep": grid} for grid in GRIDS)),
     "materials": (1, _swept(one | {"uncertainty.in_sweeps": False} for one in RANGED)),
     "intervals": (1, _swept(RANGED)),
+    "other-sweeps": (1, [job for name, changes in OTHERS for job in _at(None, EXAMPLES, name, **changes)]),
 }
 """The gain that each is to show as a geometric mean, and its cases."""
 

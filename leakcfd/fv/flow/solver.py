@@ -28,6 +28,8 @@ _RUNNING_AWAY = 1.2
 """An exponent of flow on pressure that only regained pressure gives: viscosity gives 1, and losses less."""
 _PATIENCE = 1e6
 """Volumes factorised in searching for a flow and those that follow from it: some twenty seconds."""
+_MIDDLES = (CORNERS[4] + np.roll(CORNERS[4], -1, axis=0)) / 2
+"""Of a cell's sides."""
 
 
 @dataclass(frozen=True)
@@ -137,8 +139,7 @@ class Flow:
     def _wall_weights(self) -> tuple[Floats, Floats]:
         """What gives a gradient in the middle of each outer side; and the force there × its offset."""
         (sides, fit), space = boundary(self.space), self.space
-        middles = (CORNERS[4] + np.roll(CORNERS[4], -1, axis=0))[sides.side] / 2
-        slopes = space.gradient_weights(sides.cell, middles)
+        slopes = space.kept(Flow, lambda: space.gradient_weights(sides.cell, _MIDDLES[sides.side]))
         shear = np.sqrt(
             (np.einsum("dsn,csn->dcs", slopes, self.velocity[:, sides.cell]) ** 2).sum(axis=(0, 1))
         )

@@ -1,9 +1,11 @@
 """A sum of cell matrices as one band, which suits leaks that are only a few cells across."""
 
+from functools import cached_property
+
 import numpy as np
 from scipy.linalg.lapack import dgbtrf, dgbtrs
 
-from leakcfd.arrays import Floats, Ints
+from leakcfd.arrays import Floats, Ints, summed_at
 from leakcfd.errors import ConvergenceError
 from leakcfd.fv.linear.direct import Inverse
 
@@ -21,15 +23,19 @@ class Band:
         self.reach = int((self._places.max(axis=1) - lowest).max())
         """The most by which two coupled unknowns are apart."""
 
-    def __call__(self, blocks: Floats) -> Inverse:
-        reach, height, places = self.reach, 3 * self.reach + 1, self._places
-        # LAPACK keeps entry (i, j) at 2 × reach + i − j of column j. Those left out go to one spare entry.
+    @cached_property
+    def _entries(self) -> Ints:
+        """LAPACK keeps entry (i, j) at 2 × reach + i − j of column j. Those left out go to a spare one."""
+        places, height = self._places, 3 * self.reach + 1
         spare = height * self.size
         rows, columns = (
-            np.where(places < 0, spare, part) for part in (places, (height - 1) * places + 2 * reach)
+            np.where(places < 0, spare, part) for part in (places, (height - 1) * places + 2 * self.reach)
         )
-        entries = np.minimum(rows[:, :, None] + columns[:, None], spare).ravel()
-        band = np.bincount(entries, blocks.ravel(), spare + 1)[:-1].reshape(self.size, height).T
+        return np.minimum(rows[:, :, None] + columns[:, None], spare)
+
+    def __call__(self, blocks: Floats) -> Inverse:
+        reach, height = self.reach, 3 * self.reach + 1
+        band = summed_at(self._entries, blocks, (self.size + 1, height))[:-1].T
         factors, pivots, singular = dgbtrf(band, reach, reach, overwrite_ab=True)
         if singular:
             raise ConvergenceError("the discrete equations are singular")

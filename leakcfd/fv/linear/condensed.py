@@ -80,17 +80,17 @@ class Bordered:
 
     def __init__(self, inverse: Condensed, columns: Floats, rows: Floats, corner: Floats) -> None:
         self._inverse, self._rows, self._responses = inverse, rows, inverse.solve(columns)
-        self._remainder = corner - products(rows, self._responses)
+        self._corner = np.linalg.inv(corner - products(rows, self._responses))
 
     def solve(self, load: Floats, extra: Floats) -> tuple[Floats, Floats]:
         inner = self._inverse.solve(load[None])
-        border = np.linalg.solve(self._remainder, extra - products(self._rows, inner)[:, 0])
+        border = self._corner @ (extra - products(self._rows, inner)[:, 0])
         return inner[0] - _combined(border, self._responses), np.asarray(border, dtype=float)
 
     def solve_transposed(self, loads: Floats, extras: Floats) -> Floats:
         """The cells' part of the solution, for each of several loads."""
-        border = np.linalg.solve(self._remainder.T, extras.T - products(self._responses, loads))
-        return self._inverse.solve(loads - _combined(border.T, self._rows), transposed=True)
+        border = (extras - products(loads, self._responses)) @ self._corner
+        return self._inverse.solve(loads - _combined(border, self._rows), transposed=True)
 
 
 def products(first: Floats, second: Floats) -> Floats:

@@ -11,7 +11,7 @@ from itertools import pairwise
 import numpy as np
 from scipy.linalg.lapack import dgetrf, dgetri
 
-from leakcfd.arrays import Floats, Ints
+from leakcfd.arrays import Floats, Ints, summed_at
 from leakcfd.errors import ConvergenceError
 
 _OWN, _IN_FIRST, _IN_BOTH, _IN_SECOND, _LEFT_OUT = _KINDS = range(5)
@@ -28,9 +28,8 @@ class _Leaf:
 
     def matrix(self, blocks: Floats, _left: dict[int, Floats]) -> Floats:
         width = self.width + 1
-        flat = (self.places[:, :, None] * width + self.places[:, None]).ravel()
-        summed = np.bincount(flat, blocks[self.cells].ravel(), width * width).astype(float, copy=False)
-        return summed.reshape(width, width)[:-1, :-1]
+        flat = self.places[:, :, None] * width + self.places[:, None]
+        return summed_at(flat, blocks[self.cells], (width, width))[:-1, :-1]
 
 
 @dataclass(frozen=True, eq=False)

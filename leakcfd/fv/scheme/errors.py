@@ -5,7 +5,6 @@ answer's adjoint. The two highest modes that are present show how fast such term
 modes beyond them would have added. Sizes are summed, so errors of opposite sign never hide each other.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
 
@@ -35,21 +34,6 @@ class ErrorMap:
 
     def __add__(self, other: "ErrorMap") -> "ErrorMap":
         return ErrorMap(self.present + other.present, self.at_next_order + other.at_next_order)
-
-    def __mul__(self, factor: float) -> "ErrorMap":
-        return ErrorMap(factor * self.present, factor * self.at_next_order)
-
-    @staticmethod
-    def between(maps: Sequence["ErrorMap"], weights: Sequence[float]) -> "ErrorMap":
-        """Their weighted mean of order 4. It leans to the larger, as errors do that are about to fall."""
-        powers = np.array([(one.present, one.at_next_order) for one in maps])
-        powers *= powers
-        powers *= powers
-        mean = np.dot(weights, powers.reshape(len(maps), -1)) / sum(weights)
-        return ErrorMap(*np.sqrt(np.sqrt(mean)).reshape(powers.shape[1:]))
-
-    def first(self, answers: int | None) -> "ErrorMap":
-        return ErrorMap(self.present[:answers], self.at_next_order[:answers])
 
     def widened(self, errors: Floats) -> "ErrorMap":
         """By one for each answer that belongs to no cell, such as an iteration's. All cells share it."""
@@ -126,7 +110,8 @@ class HighestModes:
     def weighted(self, adjoints: Floats) -> ErrorMap:
         space, terms = self.space, np.zeros((*adjoints.shape[:2], 6))
         terms[:, space.own] = np.abs(adjoints[:, space.own].swapaxes(0, 1) @ self._residuals).swapaxes(0, 1)
-        last, before, smeared = np.split(space.backend.total(terms), 3, axis=-1)
+        terms = space.backend.total(terms)
+        last, before, smeared = terms[..., :2], terms[..., 2:4], terms[..., 4:]
         rate = np.maximum(np.minimum(last / np.maximum(before, 1e-300), _SLOWEST), self._fastest[:, None])
         beyond = np.maximum(last * rate / (1 - rate), _SKIPPED * before) + smeared
         return ErrorMap(beyond, beyond * rate)

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 
 import numpy as np
 
-from leakcfd.arrays import Floats
+from leakcfd.arrays import Floats, summed_at
 from leakcfd.fv.scheme.reference import on_square
 from leakcfd.fv.transport.equation import Carriage, Transport
 
@@ -16,12 +16,13 @@ class Absorber:
     """Values on it are at its quadrature points, and scaled so that their dot product is an integral."""
 
     def __init__(self, carriage: Carriage, strength: Part, is_region: bool) -> None:
-        space, dual, self._carriage = carriage.space, carriage.faces.dual, carriage
+        space, dual = carriage.space, carriage.faces.dual
+        self._field_shape = len(space.cells), dual.size
         self._spread: np.ndarray
         if is_region:
             local = space.cells.in_cells(dict(strength))
             cells = np.flatnonzero(local)
-            self._nodes = cells[:, None], np.arange(dual.size)[None]
+            self._nodes = dual.size * cells[:, None] + np.arange(dual.size)
             self._trace, self._spread = on_square(carriage.order, space.samples), dual.content
             size, weights = (
                 (local[:, None] * space.jacobian)[cells],
@@ -30,22 +31,22 @@ class Absorber:
         else:
             local = np.array([strength.get(name, 0.0) for name in space.cells.names])[carriage.sides.label]
             chosen = local > 0
-            cell, node = carriage.sides.nodes(carriage.order)
-            self._nodes, self._trace, self._spread = (cell[chosen], node[chosen]), carriage.trace, dual.span
+            self._nodes, self._trace, self._spread = carriage.side_nodes[chosen], carriage.trace, dual.span
             size, weights = (local[:, None] * carriage.wall_area)[chosen], space.weights
         self._scale, self._density = np.sqrt(size * weights), np.sqrt(size / weights)
 
+    def __len__(self) -> int:
+        return self._scale.size
+
     def values(self, fields: Floats) -> Floats:
-        """Shaped (points, fields)."""
-        return (
-            (fields[:, *self._nodes] @ self._trace.T * self._scale).reshape(len(fields), self._scale.size).T
-        )
+        """Shaped (fields, points)."""
+        there = fields.reshape(len(fields), -1).take(self._nodes, axis=1)
+        return (there @ self._trace.T * self._scale).reshape(len(fields), len(self))
 
     def load(self, values: Floats) -> Floats:
         """What each volume loses at a unit rate of uptake, where the concentration has these values."""
-        lost = np.zeros((len(self._carriage.space.cells), self._carriage.faces.dual.size))
-        np.add.at(lost, self._nodes, values.reshape(self._density.shape) * self._density @ self._spread.T)
-        return lost
+        lost = values.reshape(self._density.shape) * self._density @ self._spread.T
+        return summed_at(self._nodes, lost, self._field_shape)
 
 
 def absorbers_of(fate: Transport, parts: Iterable[Part] | None = None) -> list[Absorber]:

@@ -27,10 +27,13 @@ class Forecast:
 
 class Forecaster(Shapes):
     def __init__(self, fate: Transport) -> None:
-        super().__init__(fate, absorbers_of(fate))
-        even = self._values(np.ones_like(fate.concentration)[None])
+        absorbers, ones = absorbers_of(fate), np.ones_like(fate.concentration)[None]
+        even = np.hstack([one.values(ones) for one in absorbers])
+        self._even, self._sums = even[0], np.empty(0)
+        """A concentration of 1, and the integral of each shape."""
+        super().__init__(fate, absorbers)
         self._extend(even)  # with it, the balance closes
-        self._integrals = even.T * (self._on == np.arange(len(self._absorbers))[:, None])
+        self._integrals = even * (self._on == np.arange(len(self._absorbers))[:, None])
         """From values at the points to their integral over each absorber."""
 
     def forecast(self, rates: Floats) -> Forecast:
@@ -43,27 +46,32 @@ class Forecaster(Shapes):
         fall, entered = float(sinks.dot(self._effects)) / gain, gain * fate.entered
         adjoint = self._effects / gain - fall / gain * self._returned
         adjoint -= dgetrs(factors, pivots, by_shape * adjoint, 1)[0].dot(self._coupling)
-        source = np.abs(self._unheld.dot(sinks)) * self._stakes(rates)
+        source = np.abs(sinks.dot(self._unheld)) * self._stakes(rates)
         shares, doubts = np.empty(1 + len(rates)), np.empty(1 + len(rates))
         shares[0] = fate.penetration - fall
-        shares[1:] = rates / entered * self._integrals.dot(self._shapes.dot(amounts))
-        doubts[0] = _UNCANCELLED * source.dot(np.abs(self._shapes.dot(adjoint)))
-        doubts[1:] = _UNCANCELLED * self._integrals.dot(source).sum() / entered
+        shares[1:] = rates / entered * np.bincount(self._owner, amounts * self._sums, len(rates))
+        doubts[0] = _UNCANCELLED * source.dot(np.abs(adjoint.dot(self._shapes)))
+        doubts[1:] = _UNCANCELLED * source.dot(self._even) / entered
         return Forecast(shares, 0.0 - rates * np.bincount(self._owner, amounts * adjoint, len(rates)), doubts)
 
     def penetrations(self, rates: Floats) -> tuple[Floats, Floats, float]:
         """For each row. Also the row that is least sure, of those probed, and the doubt in its shares."""
         changes, probed = rates - self._fate.species.rates, probes(rates)
         sinks = self._sinks(changes)
-        missed = np.abs(sinks[probed] @ self._unheld.T)
+        missed = np.abs(sinks[probed] @ self._unheld)
         sources = (missed @ self._integrals.T * np.abs(changes[probed])).sum(axis=1)
         doubts = _UNCANCELLED * sources / np.abs((1 + sinks[probed] @ self._returned) * self._fate.entered)
         return self._passed(sinks), rates[probed[doubts.argmax()]], float(doubts.max())
 
     def mend(self, rates: Floats) -> bool:
         """Add the shapes that are most missed at these rates, if there are any."""
-        missed = self._unheld @ self._sinks(rates[None] - self._fate.species.rates).T
-        return self._extend(self._stakes(rates)[:, None] * missed)
+        missed = self._sinks(rates[None] - self._fate.species.rates) @ self._unheld
+        return self._extend(self._stakes(rates) * missed)
+
+    def _extend(self, *wanted: Floats) -> bool:
+        has_grown = super()._extend(*wanted)
+        self._sums = np.append(self._sums, self._shapes[len(self._sums) :] @ self._even)
+        return has_grown
 
     def _stakes(self, rates: Floats) -> Floats:
         """At each point, the rate that acts on what is missed there."""

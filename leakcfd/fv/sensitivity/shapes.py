@@ -5,12 +5,15 @@ concentration is unknown, and a few shapes on each absorber hold it. Each costs 
 at hand.
 """
 
+import math
 from collections.abc import Sequence
 from functools import lru_cache
+from itertools import accumulate, pairwise
 
 import numpy as np
 
 from leakcfd.arrays import Floats, Ints
+from leakcfd.fv.linear.condensed import products
 from leakcfd.fv.sensitivity.absorbers import Absorber
 from leakcfd.fv.transport.equation import Transport
 
@@ -30,19 +33,20 @@ def probes(rates: Floats) -> Ints:
 
 
 class Shapes:
-    """They are orthonormal, and start with those of ``fate`` itself."""
+    """Orthonormal rows of values at the absorbers' points. They start with those of ``fate`` itself."""
 
     def __init__(self, fate: Transport, absorbers: Sequence[Absorber]) -> None:
         self._fate, self._absorbers = fate, absorbers
-        parts = [one.values(fate.concentration[None])[:, 0] for one in absorbers]
-        self._start = np.concatenate(parts)
-        self._on = np.repeat(np.arange(len(parts)), [len(part) for part in parts])
+        self._spans = [slice(*ends) for ends in pairwise([0, *accumulate(map(len, absorbers))])]
+        self._on = np.repeat(np.arange(len(absorbers)), list(map(len, absorbers)))
         """The absorber that each point is on."""
-        self._shapes, self._responses = np.empty((2, len(self._on), 0))
-        self._owner, (self._effects, self._returned) = np.empty(0, dtype=np.int64), np.empty((2, 0))
-        self._coupling: np.ndarray = np.empty((0, 0))
-        self._held, self._unheld = np.empty(0), self._responses
-        """The amounts that make up ``fate``; and the part of each shape's response that no shape holds."""
+        self._start = self._values(fate.concentration[None])[0]
+        self._room = np.zeros((2, 0, len(self._on)))
+        self._shapes, self._unheld = self._room
+        """With each, the part of the response to it that no shape holds."""
+        self._owner, self._coupling = np.empty(0, dtype=np.int64), np.empty((0, 0))
+        self._held, self._effects, self._returned = np.empty((3, 0))
+        """For each, its amount in ``fate``, and what a sink of that shape keeps from each end."""
         self.learn_from(fate)
 
     def __len__(self) -> int:
@@ -50,10 +54,10 @@ class Shapes:
 
     def learn_from(self, fate: Transport) -> None:
         """Add the shapes of a gas that was solved in the same flow, and those of its adjoint."""
-        self._extend(*self._values(np.array([fate.concentration, fate.adjoints[0]])).T[..., None])
+        self._extend(*self._values(np.array([fate.concentration, fate.adjoints[0]]))[:, None])
 
     def _values(self, fields: Floats) -> Floats:
-        return np.vstack([one.values(fields) for one in self._absorbers])
+        return np.hstack([one.values(fields) for one in self._absorbers])
 
     def _passed(self, sinks: Floats) -> Floats:
         # Where less returns outdoors, more has entered, and the adjoint's change is a smaller share of it.
@@ -72,30 +76,41 @@ class Shapes:
         return matrices
 
     def _extend(self, *wanted: Floats) -> bool:
-        """For each set, add on each absorber the one shape that holds most of what is new in it."""
-        known, owners = self._shapes.shape[1], []
-        for columns in wanted:
-            new, added = columns - self._shapes @ (self._shapes.T @ columns), []
-            for index in range(len(self._absorbers)):
-                here = (self._on == index)[:, None]
-                part = new * here
-                shape = part[:, np.argmax((part**2).sum(axis=0))]
-                shape = shape - self._shapes @ (self._shapes.T @ shape)
-                if (size := np.linalg.norm(shape)) > _NOTHING_NEW * np.linalg.norm(columns * here):
-                    added.append(shape / size)
-                    owners.append(index)
-            self._shapes = np.column_stack([self._shapes, *added])
-        if not owners:
+        """For each set of rows, add on each absorber the one shape that holds most of what is new in it."""
+        known = len(self)
+        for rows in wanted:
+            self._add_shapes(rows)
+        if len(self) == known:
             return False
-        shapes = self._shapes.T[known:]
+        new, owners = self._shapes[known:], self._owner[known:]
         loads = np.array(
-            [self._absorbers[k].load(shape[self._on == k]) for k, shape in zip(owners, shapes, strict=True)]
+            [self._absorbers[k].load(one[self._spans[k]]) for k, one in zip(owners, new, strict=True)]
         )
         fields = self._fate.response_to(loads)
-        self._owner = np.append(self._owner, owners)
-        self._responses = np.hstack([self._responses, self._values(fields)])
-        self._coupling, self._held = self._shapes.T @ self._responses, self._start @ self._shapes
-        self._unheld = self._responses - self._shapes @ self._coupling
-        self._effects = np.append(self._effects, (loads * self._fate.adjoints[0]).sum(axis=(1, 2)))
+        responses, coupling = self._values(fields), np.empty((len(self), len(self)))
+        coupling[:known, :known], coupling[:, known:] = self._coupling, self._shapes @ responses.T
+        for row, k in enumerate(owners, known):
+            shape, unheld = self._shapes[row, self._spans[k]], self._unheld[:known, self._spans[k]]
+            coupling[row, :known] = unheld @ shape
+            unheld -= coupling[row, :known, None] * shape
+        self._coupling, self._unheld[known:] = coupling, responses - coupling[:, known:].T @ self._shapes
+        self._held = np.append(self._held, new @ self._start)
+        self._effects = np.append(self._effects, products(loads, self._fate.adjoints[:1]))
         self._returned = np.append(self._returned, self._fate.returned(fields))
         return True
+
+    def _add_shapes(self, rows: Floats) -> None:
+        count, owners = len(self), list[int]()
+        if count + len(self._spans) > self._room.shape[1]:
+            room = np.zeros((2, 2 * count + 4 * len(self._spans), len(self._on)))
+            room[:, :count], self._room = self._room[:, :count], room
+        for k, span in enumerate(self._spans):
+            own, wanted = self._shapes[self._owner == k, span], rows[:, span]
+            new = wanted - wanted @ own.T @ own
+            shape = new[np.einsum("rp,rp->r", new, new).argmax()]
+            shape -= own @ shape @ own
+            if (size := math.sqrt(shape @ shape)) > _NOTHING_NEW * math.sqrt(np.vdot(wanted, wanted)):
+                self._room[0, count + len(owners), span] = shape / size
+                owners.append(k)
+        self._owner = np.append(self._owner, np.array(owners, dtype=np.int64))
+        self._shapes, self._unheld = self._room[:, : len(self)]

@@ -56,11 +56,11 @@ class Variations(Shapes):
 
     def _prepare_for(self, changes: Floats) -> None:
         for _ in range(_MAX_ROUNDS):
-            missed, by_shape = self._unheld @ self._sinks(changes).T, changes[:, self._owner]
+            missed, by_shape = self._sinks(changes) @ self._unheld, changes[:, self._owner]
             # The adjoint at the new rates obeys the transposed equations.
             transposed = self._matrices(by_shape).swapaxes(1, 2)
             adjoints = np.linalg.solve(transposed, (self._effects * by_shape)[..., None])[..., 0]
-            bound = np.abs(missed * (self._shapes @ adjoints.T)).sum(axis=0)
-            if bound.max() < _BOUND or not self._extend(missed * bound):
+            bound = np.abs(missed * (adjoints @ self._shapes)).sum(axis=1)
+            if bound.max() < _BOUND or not self._extend(missed * bound[:, None]):
                 return
         raise ConvergenceError("the penetration at other reaction probabilities did not settle")

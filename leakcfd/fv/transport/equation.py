@@ -4,13 +4,14 @@ Concentration is a fraction of that outdoors. It shares the pressure's volumes, 
 divergence, so clean walls leave it at exactly 1 and the balance closes to round-off.
 """
 
+import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
-from leakcfd.arrays import Floats, add_at
+from leakcfd.arrays import Floats, summed_at
 from leakcfd.errors import ConvergenceError
 from leakcfd.fv.flow.conditions import blank, on_sides, velocity_of
 from leakcfd.fv.flow.solver import Flow
@@ -58,6 +59,9 @@ class Carriage:
             Carriage, lambda: Skeleton(space.cells, space.numbers(self.order), space.backend)
         )
         self.sides, fit = boundary(space)
+        cell, node = self.sides.nodes(self.order)
+        self.side_nodes = self.faces.dual.size * cell + node
+        """Their flat places in a field."""
         self.wall_area = self.sides.length * fit.stretch[:, None]
         """At the boundary's samples, per unit of the coordinate along it."""
         self.damping, _ = self.faces.damping(flow.flux, diffusivity)
@@ -86,13 +90,12 @@ class Carriage:
 
     def losses(self, outward: Floats, rate: Floats | None = None) -> Floats:
         """Own cells' matrices for what leaves through the boundary, and for a sink of this rate."""
-        space, (cell, on) = self.space, self.sides.nodes(self.order)
-        shape = len(self.damping), self.faces.dual.size, self.faces.dual.size
-        matrices = np.zeros(shape) if rate is None else space.contents(self.order, rate)
-        own = space.owns(self.sides.cell)
-        where = cell[own, :, None] - space.own.start, on[own, :, None], on[own, None]
-        add_at(matrices, where, self.faces.dual.span * outward[own, None] @ self.trace)
-        return matrices
+        space, size, own = self.space, self.faces.dual.size, self.space.owns(self.sides.cell)
+        nodes = self.side_nodes[own] - size * space.own.start
+        entries = self.faces.dual.span * outward[own, None] @ self.trace
+        places = size * nodes[:, :, None] + nodes[:, None] % size
+        matrices = summed_at(places, entries, (len(self.damping), size, size))
+        return matrices if rate is None else matrices + space.contents(self.order, rate)
 
     def matrices(self, losses: Floats) -> Floats:
         return self.inside + losses
@@ -113,9 +116,9 @@ class Carriage:
 
     def gathered(self, values: Floats) -> Floats:
         """Values at the nodes of the boundary's sides, summed into fields."""
-        fields = np.zeros((*values.shape[:-2], len(self.space.cells), self.faces.dual.size))
-        add_at(fields, (..., *self.sides.nodes(self.order)), values)
-        return fields
+        shape = *values.shape[:-2], len(self.space.cells), self.faces.dual.size
+        starts = np.arange(0, math.prod(shape), math.prod(shape[-2:]))
+        return summed_at(np.add.outer(starts, self.side_nodes), values, shape)
 
     def by_velocity(self, adjoints: Floats, concentration: Floats) -> Floats:
         """The derivative by the flow's unknowns of the flux within cells, weighted by each adjoint."""

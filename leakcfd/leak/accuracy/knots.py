@@ -1,7 +1,7 @@
 """Rates of uptake at which a sweep maps its error, so that the maps can be interpolated between them."""
 
 import math
-from collections.abc import Sequence, Set
+from collections.abc import Iterable, Sequence, Set
 
 _FREE_NODES = 2
 """A gas may map so many new nodes, and one more for each that was solved for want of them."""
@@ -19,13 +19,13 @@ class Knots:
         """So many nodes may be mapped on ``credit``, beyond those that are free."""
         self.weak, self._credit, self._mapped = weak, credit, set[Rates]()
 
-    def around(self, rates: Sequence[float], moving: Sequence[bool]) -> dict[Rates, float]:
+    def around(self, rates: Sequence[float], moving: Iterable[int]) -> dict[Rates, float]:
         """The corners of Kuhn's simplex round these rates, and their weights.
 
-        A rate that is not ``moving`` is its own knot. It adds no corner, nor does one that equals another.
+        A rate not listed as ``moving`` is its own knot. It adds no corner, nor does one that equals another.
         """
         corner, steps = list(rates), []
-        for which in (which for which, moves in enumerate(moving) if moves):
+        for which in moving:
             unit = self.weak[which] / 9
             place, past = divmod(math.log1p(rates[which] / unit) / math.log(10), 1)
             corner[which] = unit * (10**place - 1)

@@ -22,6 +22,8 @@ class Medium:
     def __init__(self, fibres: Fibres, air: Air, tolerance: float) -> None:
         self.fibres, self.air, self.tolerance = fibres, air, tolerance
         self.cell = self.cell_at(_CREEPING * air.kinematic_viscosity / fibres.spacing)
+        self._moving = 0.0, self.cell
+        """The last other speed that was asked about, and its cell."""
 
     def cell_at(self, velocity: float) -> PeriodicFlow:
         solver = Solver(tolerance=self.tolerance, max_cells=_MAX_CELLS)
@@ -56,9 +58,11 @@ class Medium:
 
     def speed_effect(self, velocity: float, diffusivity: float, uptake_velocity: float) -> float:
         """The relative change in the loss rate between slow air and this superficial velocity."""
+        if self._moving[0] != velocity:
+            self._moving = velocity, self.cell_at(velocity)
         still, moving = (
             cell.decay(cell.ladder.rough_flow(), diffusivity, uptake_velocity).loss_rate()[0]
-            for cell in (self.cell, self.cell_at(velocity))
+            for cell in (self.cell, self._moving[1])
         )
         return moving / still - 1 if still else 0.0
 

@@ -4,6 +4,9 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
 from typing import Any, TypeVar
+from weakref import WeakKeyDictionary
+
+import numpy as np
 
 from leakcfd.case.schema import Case
 from leakcfd.fv.flow.conditions import Inflow
@@ -66,7 +69,7 @@ class Passage:
         domain: Domain,
         resistance: Mapping[str, float] | None = None,
         layout: Layout | None = None,
-        cases: int = 1,
+        cases: int | None = None,
     ) -> None:
         self.domain, self.resistance, self.air = domain, dict(resistance or {}), case.resolved_air()
         given, solver = case.flow, case.solver
@@ -88,6 +91,7 @@ class Passage:
         self.ladder = Ladder(layout.spaces, airway.solve, solver.tolerance, solver.max_cells, bool(lender))
         self.fates = Fates((domain.inlet, domain.outlet), self.ladder.rough_flow, cases)
         self._lasting: tuple[Climb, Stability] | None = None
+        self._porous_shares = WeakKeyDictionary[Flow, dict[int, list[float]]]()
 
     def airflow(self, progress: Progress | None = None) -> Climb:
         """The flow alone, to the tolerance. What it carries goes on from here, so sweeps share it."""
@@ -105,6 +109,15 @@ class Passage:
         domain = self.domain
         return SampledFlow(flow, domain.family.at(divisions), (domain.inlet, domain.outlet), self.mirror)
 
+    def porous_shares(self, flow: Flow, divisions: int) -> list[float]:
+        """Of the air, what meets any porous region, and then each. They are kept for other walls."""
+        known = self._porous_shares.setdefault(flow, {})
+        if divisions not in known:
+            sampled = self.sampled(flow, divisions)
+            regions = [sampled.mesh.regions[name] for name in self.resistance]
+            known[divisions] = [sampled.share_through(cells) for cells in (np.concatenate(regions), *regions)]
+        return known[divisions]
+
     def reynolds(self, flow_rate: float) -> float:
         """On the gap."""
         return self._airway.inlets_per_gap * flow_rate / self.air.kinematic_viscosity
@@ -117,7 +130,7 @@ class Passage:
 class Workspace:
     """Lets a run of cases share work: all that does not depend on what changed since the last one."""
 
-    def __init__(self, cases_per_flow: int = 1) -> None:
+    def __init__(self, cases_per_flow: int | None = None) -> None:
         """``cases_per_flow`` is how many in a row are likely to differ in their walls alone."""
         self._cases_per_flow = cases_per_flow
         self._kept: dict[str, tuple[object, Any]] = {}

@@ -5,7 +5,7 @@ walls. Their errors are mapped only at knots, and interpolated.
 """
 
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
@@ -22,10 +22,12 @@ from leakcfd.fv.transport.equation import Species, Transport
 from leakcfd.leak.accuracy.knots import Knots, Rates
 from leakcfd.leak.accuracy.spaces import KEPT_VOLUMES
 from leakcfd.leak.passage.fate import Fate
-from leakcfd.leak.passage.lessons import Lessons
+from leakcfd.leak.passage.lessons import FEW_RATES, Lessons
 
+_MANY = 10
+"""Fewer cases in one flow cost less to solve than to infer."""
 _FEW = 4
-"""So many gases cost less to solve than to infer."""
+"""Where their number is not known, so many are solved before more are taken to be coming."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -82,31 +84,42 @@ class _Inferred(Fate):
 class _Series:
     """The gases of one diffusivity so far, and the knots that they share."""
 
-    def __init__(self, first: Species, weak: Callable[[], Floats], expected: int) -> None:
+    def __init__(self, first: Species, weak: Callable[[], Floats], expected: int | None) -> None:
         self.diffusivity, self._first, self._weak = first.diffusivity, first.rates.tolist(), weak
-        self._moving, self._counts, self._expected = [False] * len(self._first), Counter[bool](), expected
+        self._expected, self._counts = expected, Counter[bool]()
+        self._moved = {is_case: set[int]() for is_case in (True, False)}
+        """The rates that have left their first value: in the cases' own gases, and in the others."""
 
     @cached_property
     def knots(self) -> Knots:
-        return Knots(self._weak().tolist(), self._expected)
+        return Knots(self._weak().tolist(), self._expected or 0)
 
     def nodes_for(self, rates: list[float], is_case: bool) -> dict[Rates, float] | None:
         """With their weights; or None if this gas is better solved and mapped itself."""
-        self._moving = [moves or a != b for moves, a, b in zip(self._moving, rates, self._first, strict=True)]
         self._counts[is_case] += 1
-        are_many = self._counts[is_case] > _FEW or (self._expected > 2 * _FEW and self._counts.total() > 1)
+        self._moved[is_case].update(k for k, rate in enumerate(rates) if rate != self._first[k])
+        if self._expected is None:
+            are_many = self._counts[is_case] > _FEW
+        else:
+            are_many = self._expected >= _MANY and self._counts.total() > 1
         if not (are_many and any(rates)):
             return None
-        # Until a second case shows which rates stay, any may be about to move.
-        moving = [moves or self._counts[True] < 2 <= self._expected for moves in self._moving]
-        nodes = self.knots.around(rates, moving)
+        nodes = self.knots.around(rates, self._moving(is_case))
         return nodes if self.knots.afforded(nodes.keys()) else None
+
+    def _moving(self, is_case: bool) -> Collection[int]:
+        if self._expected and self._counts[True] < 2:  # no second case has yet shown which rates stay
+            return range(len(self._first))
+        shares_nodes = not is_case or len(self._first) <= FEW_RATES
+        return self._moved[True] | self._moved[False] if shares_nodes else self._moved[True]
 
 
 class Fates:
     """Those of the gases in one passage. A ``rough_flow`` of it shows which rates are weak."""
 
-    def __init__(self, ends: tuple[str, str], rough_flow: Callable[[], Flow], expected: int = 1) -> None:
+    def __init__(
+        self, ends: tuple[str, str], rough_flow: Callable[[], Flow], expected: int | None = None
+    ) -> None:
         """``expected`` is how many cases of one gas are likely to come."""
         self._ends, self._rough_flow, self._expected = ends, rough_flow, expected
         self._lessons = Recent[Lessons](3 * KEPT_VOLUMES)

@@ -15,8 +15,12 @@ _MOST_DOUBT = 0.01
 """Of the tolerance. Where a forecast is less sure than this, it needs more shapes."""
 _DIGITS = 0.05
 """Likewise of a small penetration, down to the least bar that is ever claimed."""
+NIL = 1e-6
+"""A penetration that has no digits worth finding, unless it is a case's own."""
 _SAMPLE_DOUBT = 1e-3
 _MOST_SHAPES, _MOST_MENDS = 120, 8
+FEW_RATES = 2
+"""With no more, every share's error costs little more than the first's, so all gases use the same nodes."""
 _MARGIN = 1.22
 """With it, an interpolated error is seldom the smaller."""
 _PLENTY = 0.2
@@ -30,7 +34,8 @@ class Lessons:
         self._fine: Forecaster | None = None
         self._rough: Forecaster | None = None
         """For samples. It has fewer shapes, so its equations are far quicker to solve."""
-        self._nodes: dict[Rates, tuple[ErrorMap, float]] = {}
+        self._nodes: dict[tuple[Rates, int | None], tuple[Floats, float]] = {}
+        """For each, the fourth power of its scaled error, and the share that is taken up."""
 
     def forecast(self, fate: Fate, tolerance: float) -> Forecast:
         rates, shapes = fate.species.rates, self._fine or (self.latest and Forecaster(self.latest))
@@ -61,20 +66,30 @@ class Lessons:
         return None
 
     def error(self, nodes: dict[Rates, float], fate: Fate) -> ErrorMap:
-        """Between those of gases with these rates, each with its weight."""
-        for node in nodes:
-            if node not in self._nodes:
-                self.latest = solved = Fate(fate.flow, fate.species.with_rates(node), fate.ends).transport
-                self._nodes[node] = solved.error * (1 / _scale(solved.shares)), _taken(solved.shares)
-        maps, taken = zip(*map(self._nodes.__getitem__, nodes), strict=True)
-        weights = [weight * min(one, _PLENTY) for weight, one in zip(nodes.values(), taken, strict=True)]
-        between = ErrorMap.between([one.first(fate.followed) for one in maps], weights)
-        return between * (_MARGIN * _scale(fate.shares))
+        """The mean of order 4 of those at these nodes, which leans to the larger. Each has its weight."""
+        powers, total = np.zeros(()), 0.0
+        for node, nearness in nodes.items():
+            mapped, taken = self._at(node, fate)
+            weight = nearness * min(taken, _PLENTY)
+            powers, total = powers + weight * mapped[:, : fate.followed], total + weight
+        found = np.sqrt(np.sqrt(powers)) * (_MARGIN * _scale(fate.shares) / total**0.25)
+        return ErrorMap(found[0], found[1])
+
+    def _at(self, node: Rates, like: Fate) -> tuple[Floats, float]:
+        followed = like.followed if len(node) > FEW_RATES else None
+        if found := self._nodes.get((node, None)) or self._nodes.get((node, followed)):
+            return found
+        self.latest = solved = Fate(like.flow, like.species.with_rates(node), like.ends, followed).transport
+        errors = np.array([solved.error.present, solved.error.at_next_order]) / _scale(solved.shares)
+        return self._nodes.setdefault((node, followed), (errors**4, _taken(solved.shares)))
 
 
 def _is_sure(found: Forecast, tolerance: float, followed: int | None) -> bool:
     shares, doubts = found.shares.tolist(), found.doubts[:followed].tolist()
-    has_digits, is_balanced = doubts[0] < _DIGITS * shares[0] + LEAST_BAR, abs(1 - sum(shares)) < LEAST_BAR
+    has_digits, is_balanced = (
+        doubts[0] < _DIGITS * shares[0] + (NIL if followed else LEAST_BAR),
+        abs(1 - sum(shares)) < LEAST_BAR,
+    )
     return max(doubts) < _MOST_DOUBT * tolerance and has_digits and is_balanced
 
 

@@ -1,6 +1,6 @@
 """Leaks with fibrous regions: Darcy–Brinkman flow, and a sink for a gas, both from the fibre cell."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -8,7 +8,6 @@ import numpy as np
 from leakcfd.case.kinds.fibres import Fibres
 from leakcfd.case.schema import Case
 from leakcfd.correlations.fibres import blanket_penetration
-from leakcfd.fv.flow.sampled import SampledFlow
 from leakcfd.fv.flow.solver import Flow
 from leakcfd.leak.accuracy.extrapolation import Estimate
 from leakcfd.leak.accuracy.ladder import Climb
@@ -78,9 +77,9 @@ def with_porous_flow(
 ) -> Solution:
     """Add the share of the air that meets each region, and widen the bars by the cell's own error."""
     finer = max(_FEWEST_DIVISIONS, 2 * climb.display_divisions // 3)
-    divisions = finer, 3 * finer // 4
-    flows = (passage.sampled(rung.flow, n) for rung, n in zip(climb.rungs[::-1], divisions, strict=False))
-    whole, *shares = map(_share, zip(*(_shares(flow, passage.resistance) for flow in flows), strict=True))
+    pairs = zip(climb.rungs[::-1], (finer, 3 * finer // 4), strict=False)
+    found = (passage.porous_shares(rung.flow, divisions) for rung, divisions in pairs)
+    whole, *shares = map(_share, zip(*found, strict=True))
     permeabilities = {name: media[name].permeability() for name in passage.resistance}
     regions = {
         name: {
@@ -99,12 +98,6 @@ def with_porous_flow(
         pressure_drop_error=solution.pressure_drop_error + (not by_pressure) * doubt * solution.pressure_drop,
         details={**solution.details, _WHOLE: whole.value, f"{_WHOLE}_error": whole.error, "porous": regions},
     )
-
-
-def _shares(flow: SampledFlow, names: Iterable[str]) -> list[float]:
-    """For all the porous regions together, then for each."""
-    regions = [flow.mesh.regions[name] for name in names]
-    return [flow.share_through(cells) for cells in (np.concatenate(regions), *regions)]
 
 
 def _share(values: tuple[float, ...]) -> Estimate:
