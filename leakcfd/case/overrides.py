@@ -77,4 +77,4 @@ def _copy(value: Any) -> Any:
         return {key: _copy(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
         return [_copy(item) for item in value]
-    return value.tolist() if hasattr(value, "tolist") and not is_bulk(value) else value
+    return value.tolist() if hasattr(type(value), "tolist") and not is_bulk(value) else value

@@ -6,6 +6,7 @@ import math
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from functools import lru_cache
+from operator import attrgetter
 from typing import TYPE_CHECKING, Any, Literal, Self
 
 from pydantic import (
@@ -47,6 +48,7 @@ PRESSURE_RANGE = (0.1, 50.0)
 WIDE_DISAGREEMENT = 10
 """The ratio of a material's highest to lowest measurement above which users are told."""
 NO_SPREAD = "The error bars do not include this spread."
+_GAS = attrgetter("gas", *GAS_KEYS)
 
 ALTERNATIVES = (DRIVERS, WALL_LAWS, ("length", "legs"), ("gas", "particle_diameter"), MEDIANS)
 
@@ -116,9 +118,7 @@ class Case(Table):
 
     def resolved_gas(self) -> Gas | None:
         """The gas with all its properties, or None for particles."""
-        if self.pollutant.gas is None:
-            return None
-        return _gas(self.air, self.pollutant.gas, **{key: getattr(self.pollutant, key) for key in GAS_KEYS})
+        return None if self.pollutant.gas is None else _gas(self.air, *_GAS(self.pollutant))
 
     def uptake_velocities(self, wall_names: Iterable[str]) -> dict[str, float]:
         """Each wall's uptake velocity in m/s. Particles stick where they touch, so theirs is infinite."""
@@ -239,11 +239,11 @@ def _air(table: AirTable) -> Air:
 
 
 @lru_cache
-def _gas(air: AirTable, name: str, **given: float | None) -> Gas:
+def _gas(air: AirTable, name: str, *given: float | None) -> Gas:
     from leakcfd.properties.gases import gas_in
 
     try:
-        return gas_in(_air(air), name, **given)
+        return gas_in(_air(air), name, **dict(zip(GAS_KEYS, given, strict=True)))
     except InputError as error:
         raise InputError(f"pollutant.gas: {error}") from None
 

@@ -20,6 +20,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from leakcfd.properties.materials import materials
 from validation.benchmarks.command import checked_out
 from validation.benchmarks.problem import JOINTS, REFERENCE
 from validation.benchmarks.timing import describe_machine, report
@@ -39,6 +40,7 @@ GRIDS = [{f"walls.{wall}.gamma": _log(1e-7, 1e-3, n) for wall in ("upper", "lowe
 PRESSURES = {"flow.pressure_drop": _log(1, 20, 20)}
 _NAMES = "aluminium,bamboo,brick,carpet,ceiling tile,cloth,concrete,fibreglass,glass,gypsum,cork,linen"
 MATERIALS, CONCRETE = _NAMES.split(","), {"material": "concrete"}
+LIBRARY = [one.name for one in materials("ozone")]
 RANGED: list[dict[str, Any]] = [
     {"walls.all": CONCRETE, "sweep": PRESSURES},
     {"walls.all": CONCRETE, "sweep": {"walls.all.material": MATERIALS}},
@@ -47,6 +49,7 @@ RANGED: list[dict[str, Any]] = [
         for count in (12, 100, 1000)
     ),
     {"sweep": {"walls.upper.material": MATERIALS, "walls.lower.material": MATERIALS[:6]}},
+    {"sweep": {"walls.upper.material": LIBRARY[::2], "walls.lower.material": LIBRARY[1::3]}},
 ]
 """Sweeps whose walls have a range, and so by default give each point an interval."""
 OTHERS: list[tuple[str, dict[str, Any]]] = [

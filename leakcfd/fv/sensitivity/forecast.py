@@ -46,7 +46,7 @@ class Forecaster(Shapes):
         fall, entered = float(sinks.dot(self._effects)) / gain, gain * fate.entered
         adjoint = self._effects / gain - fall / gain * self._returned
         adjoint -= dgetrs(factors, pivots, by_shape * adjoint, 1)[0].dot(self._coupling)
-        source = np.abs(sinks.dot(self._unheld)) * self._stakes(rates)
+        source = np.abs(sinks.dot(self._unheld)) * self._stakes(rates, changes)
         shares, doubts = np.empty(1 + len(rates)), np.empty(1 + len(rates))
         shares[0] = fate.penetration - fall
         shares[1:] = rates / entered * np.bincount(self._owner, amounts * self._sums, len(rates))
@@ -65,14 +65,14 @@ class Forecaster(Shapes):
 
     def mend(self, rates: Floats) -> bool:
         """Add the shapes that are most missed at these rates, if there are any."""
-        missed = self._sinks(rates[None] - self._fate.species.rates) @ self._unheld
-        return self._extend(self._stakes(rates) * missed)
+        changes = rates - self._fate.species.rates
+        return self._extend(self._sinks(changes[None]) @ self._unheld * self._stakes(rates, changes))
 
     def _extend(self, *wanted: Floats) -> bool:
         has_grown = super()._extend(*wanted)
         self._sums = np.append(self._sums, self._shapes[len(self._sums) :] @ self._even)
         return has_grown
 
-    def _stakes(self, rates: Floats) -> Floats:
+    def _stakes(self, rates: Floats, changes: Floats) -> Floats:
         """At each point, the rate that acts on what is missed there."""
-        return np.maximum(np.abs(rates - self._fate.species.rates), _FOR_SLOPES * rates).take(self._on)
+        return np.maximum(np.abs(changes), _FOR_SLOPES * rates).take(self._on)

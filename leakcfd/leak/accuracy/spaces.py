@@ -13,6 +13,7 @@ _PER_LAYER = np.radians(100)
 """Of the angle by which a corner juts out, for the layers that it starts with."""
 _LIKENESS = 0.35
 """The share of their new cells that like refinements have in common. Low, since each gets its own bar."""
+_CLOSE = 1.5
 
 Key = tuple[int, bytes]
 
@@ -37,6 +38,12 @@ class Spaces:
         ]
         shares = [_shared(wanted, other, coarser) for other in others]
         return others[np.argmax(shares)] if max(shares, default=0) > _LIKENESS else wanted
+
+
+def are_close(first: float, second: float) -> bool:
+    """Whether a sweep's step is short enough to share work. Others are solved as if alone."""
+    low, high = sorted((first, second))
+    return low < high <= _CLOSE * low
 
 
 def key_of(cells: Cells, order: int) -> Key:

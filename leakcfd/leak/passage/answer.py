@@ -1,9 +1,5 @@
 """A finished convergence study of a through-flow, as a Solution."""
 
-from dataclasses import replace
-
-import numpy as np
-
 from leakcfd.case.schema import Case
 from leakcfd.leak.accuracy.extrapolation import Estimate
 from leakcfd.leak.accuracy.refine import Convergence
@@ -21,9 +17,8 @@ def resolved_values(solution: Solution) -> Resolved:
 
 def fractions(penetration: float, uptake: dict[str, float]) -> tuple[float, dict[str, float]]:
     """Extrapolation can carry a fraction just below zero; bring it back, keeping their sum at 1."""
-    shares = np.maximum([penetration, *uptake.values()], 0)
-    shares /= shares.sum()
-    return float(shares[0]), dict(zip(uptake, shares[1:].tolist(), strict=True))
+    passed, *taken = shares = [max(float(share), 0.0) for share in (penetration, *uptake.values())]
+    return passed / sum(shares), {name: one / sum(shares) for name, one in zip(uptake, taken, strict=True)}
 
 
 def answer(case: Case, passage: Passage, study: Convergence, balance_error: float) -> Solution:
@@ -44,7 +39,7 @@ def answer(case: Case, passage: Passage, study: Convergence, balance_error: floa
     ]
     if study.shortfall:
         warnings.append(study.shortfall)
-    solution = Solution(
+    return Solution(
         penetration=penetration,
         penetration_error=estimates["penetration"].error,
         flow_rate=flow.value,
@@ -62,15 +57,14 @@ def answer(case: Case, passage: Passage, study: Convergence, balance_error: floa
         case=case.filled(),
         levels=study.levels,
         observed_order={key: estimate.order for key, estimate in estimates.items()},
+        details={**_shape(passage, flow.value / drop.value), "stability": stability.document()},
     )
-    return replace(solution, details={**_shape(passage, solution), "stability": stability.document()})
 
 
-def _shape(passage: Passage, solution: Solution) -> dict[str, dict[str, float]]:
+def _shape(passage: Passage, conductance: float) -> dict[str, dict[str, float]]:
     """The geometry's own measures, and the slit that would pass the same flow by viscosity alone."""
     measures = dict(passage.domain.measures)
     if "length" in measures:
-        conductance = solution.flow_rate / solution.pressure_drop
         measures["hydraulic_aperture"] = (12 * passage.air.viscosity * measures["length"] * conductance) ** (
             1 / 3
         )

@@ -60,7 +60,7 @@ def flow_comparisons(passage: Passage, resolved: Resolved) -> dict[str, Comparis
     return dict(_flow_rows(passage.domain, passage.air, passage.inflow == "total pressure", flow_alone))
 
 
-@lru_cache(maxsize=1)  # the same for every γ of a sweep
+@lru_cache(maxsize=4)  # the same for every γ of a sweep
 def _flow_rows(domain: Domain, air: Air, has_entrance: bool, resolved: Resolved) -> dict[str, Comparison]:
     found = {}
     if (slit := domain.slit) is not None:
@@ -92,11 +92,12 @@ def gas_comparisons(
     faces, mixed = _two_faces(passage.domain, uptake_velocities)
     unlike = shape_objections(passage.domain) + ["the walls' materials are averaged by area"] * mixed
     crack, mean = (slit.height, slit.length, diffusivity), sum(faces) / 2
+    both = crack_groups(
+        [baker, shah], *crack[:2], air, bends=slit.bends, diffusivity=diffusivity, uptake_velocities=faces
+    )
     groups = {
-        velocity: crack_groups(
-            velocity, *crack[:2], air, bends=slit.bends, diffusivity=diffusivity, uptake_velocities=faces
-        )
-        for velocity in {baker, shah}
+        velocity: {name: values[k] if getattr(values, "ndim", 0) else values for name, values in both.items()}
+        for k, velocity in enumerate((baker, shah))
     }
     # Liu and Nazaroff's is the two-faced formula with both faces alike.
     alike, two_faced = gas.walker_penetration(baker, *crack, [mean, faces[0]], [mean, faces[1]])
@@ -130,14 +131,18 @@ def shape_objections(domain: Domain) -> list[str]:
 
 
 def _two_faces(domain: Domain, uptake_velocities: Mapping[str, float]) -> tuple[tuple[float, float], bool]:
-    """The uptake velocities of the slit's faces, and whether unlike walls were averaged to get them.
-
-    Two walls that both reach the outlet face each other. Any others are averaged by area.
-    """
-    base, velocities = domain.family.base, [uptake_velocities[name] for name in domain.walls]
-    at_outlet = np.zeros(len(base.points), dtype=bool)
-    at_outlet[base.boundaries[domain.outlet]] = True
-    if len(velocities) == 2 and all(at_outlet[base.boundaries[name]].any() for name in domain.walls):
+    """The uptake velocities of the slit's faces, and whether unlike walls were averaged by area for them."""
+    velocities = [uptake_velocities[name] for name in domain.walls]
+    if _has_two_faces(domain):
         return (velocities[0], velocities[1]), False
     mean = float(np.average(velocities, weights=list(domain.wall_areas.values())))
     return (mean, mean), len(set(velocities)) > 1
+
+
+@lru_cache(maxsize=1)
+def _has_two_faces(domain: Domain) -> bool:
+    """Two walls that both reach the outlet face each other."""
+    edges = domain.family.base.boundaries
+    return len(domain.walls) == 2 and all(
+        np.isin(edges[name], edges[domain.outlet]).any() for name in domain.walls
+    )

@@ -18,7 +18,7 @@ from leakcfd.geometry.domain import Domain
 from leakcfd.geometry.plenum import with_plenum
 from leakcfd.leak.accuracy.ladder import Climb, Ladder
 from leakcfd.leak.accuracy.refine import Progress
-from leakcfd.leak.accuracy.spaces import Spaces
+from leakcfd.leak.accuracy.spaces import Spaces, are_close
 from leakcfd.leak.passage.airway import Airway
 from leakcfd.leak.passage.inference import Fates
 from leakcfd.leak.passage.steady.lasting import lasting_flow
@@ -27,9 +27,6 @@ from leakcfd.mesh.adaptive.cells import Cells
 from leakcfd.mesh.adaptive.mirror import Mirror
 
 Kept = TypeVar("Kept")
-
-_CLOSE = 1.5
-"""The most by which a drive may differ from the last and share its work. Others are solved as if alone."""
 
 
 def build_domain(case: Case) -> Domain:
@@ -56,8 +53,7 @@ class Layout:
     def lender_for(self, drive: Drive) -> Lender | None:
         """For the next passage, if its drive is a short step from the last one's."""
         last, self._last = self._last, drive.flow_rate or drive.pressure_drop or 0.0
-        low, high = sorted((last, self._last))
-        return self._lender if low < high <= _CLOSE * low else None
+        return self._lender if are_close(last, self._last) else None
 
 
 class Passage:
@@ -69,7 +65,7 @@ class Passage:
         domain: Domain,
         resistance: Mapping[str, float] | None = None,
         layout: Layout | None = None,
-        cases: int | None = None,
+        cases: int = 0,
     ) -> None:
         self.domain, self.resistance, self.air = domain, dict(resistance or {}), case.resolved_air()
         given, solver = case.flow, case.solver
@@ -130,8 +126,8 @@ class Passage:
 class Workspace:
     """Lets a run of cases share work: all that does not depend on what changed since the last one."""
 
-    def __init__(self, cases_per_flow: int | None = None) -> None:
-        """``cases_per_flow`` is how many in a row are likely to differ in their walls alone."""
+    def __init__(self, cases_per_flow: int = 0) -> None:
+        """``cases_per_flow`` is how many in a row are likely to differ in their walls alone, if that is known."""
         self._cases_per_flow = cases_per_flow
         self._kept: dict[str, tuple[object, Any]] = {}
 

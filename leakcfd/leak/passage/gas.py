@@ -51,7 +51,7 @@ def solve_gas(
         return Reading(values, lambda: flow.error.followed_by(fate.error.mixed(unfolding)))
 
     climb = passage.ladder.climb(
-        measure, progress, passage.airflow(progress), retrace=passage.fates.are_inferred
+        measure, progress, passage.airflow(progress), retrace=passage.fates.are_alike
     )
     (fate,) = latest
     solution = answer(case, passage, climb.study, fate.balance_error)

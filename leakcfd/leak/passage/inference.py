@@ -20,14 +20,14 @@ from leakcfd.fv.sensitivity.forecast import Forecast
 from leakcfd.fv.sensitivity.uptake import weak_rates
 from leakcfd.fv.transport.equation import Species, Transport
 from leakcfd.leak.accuracy.knots import Knots, Rates
-from leakcfd.leak.accuracy.spaces import KEPT_VOLUMES
+from leakcfd.leak.accuracy.spaces import KEPT_VOLUMES, are_close
 from leakcfd.leak.passage.fate import Fate
 from leakcfd.leak.passage.lessons import FEW_RATES, Lessons
 
 _MANY = 10
 """Fewer cases in one flow cost less to solve than to infer."""
 _FEW = 4
-"""Where their number is not known, so many are solved before more are taken to be coming."""
+"""Unless many are expected, at least so many are solved before more are taken to be coming."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -82,26 +82,30 @@ class _Inferred(Fate):
 
 
 class _Series:
-    """The gases of one diffusivity so far, and the knots that they share."""
+    """The gases of one diffusivity so far, and what they share."""
 
-    def __init__(self, first: Species, weak: Callable[[], Floats], expected: int | None) -> None:
+    def __init__(self, first: Species, weak: Callable[[], Floats], expected: int) -> None:
         self.diffusivity, self._first, self._weak = first.diffusivity, first.rates.tolist(), weak
         self._expected, self._counts = expected, Counter[bool]()
         self._moved = {is_case: set[int]() for is_case in (True, False)}
         """The rates that have left their first value: in the cases' own gases, and in the others."""
+        self._lessons = Recent[Lessons](3 * KEPT_VOLUMES)
 
     @cached_property
     def knots(self) -> Knots:
-        return Knots(self._weak().tolist(), self._expected or 0)
+        return Knots(self._weak().tolist(), self._expected)
+
+    def lessons(self, flow: Flow) -> Lessons:
+        return self._lessons.keep(flow, self._lessons.get(flow) or Lessons(), flow.space.volume_count)
 
     def nodes_for(self, rates: list[float], is_case: bool) -> dict[Rates, float] | None:
         """With their weights; or None if this gas is better solved and mapped itself."""
         self._counts[is_case] += 1
         self._moved[is_case].update(k for k, rate in enumerate(rates) if rate != self._first[k])
-        if self._expected is None:
-            are_many = self._counts[is_case] > _FEW
-        else:
-            are_many = self._expected >= _MANY and self._counts.total() > 1
+        if self._expected >= _MANY:
+            are_many = self._counts.total() > 1
+        else:  # a case's interval has two ends
+            are_many = self._counts[is_case] > max(_FEW, self._expected * (1 if is_case else 2))
         if not (are_many and any(rates)):
             return None
         nodes = self.knots.around(rates, self._moving(is_case))
@@ -117,28 +121,27 @@ class _Series:
 class Fates:
     """Those of the gases in one passage. A ``rough_flow`` of it shows which rates are weak."""
 
-    def __init__(
-        self, ends: tuple[str, str], rough_flow: Callable[[], Flow], expected: int | None = None
-    ) -> None:
-        """``expected`` is how many cases of one gas are likely to come."""
+    def __init__(self, ends: tuple[str, str], rough_flow: Callable[[], Flow], expected: int = 0) -> None:
+        """``expected`` is how many cases of one gas are likely to come, if that is known."""
         self._ends, self._rough_flow, self._expected = ends, rough_flow, expected
-        self._lessons = Recent[Lessons](3 * KEPT_VOLUMES)
         self._series: _Series | None = None
-        self.are_inferred = False
-        """Whether the latest gas is."""
+        self._is_close = False
+        self.are_inferred = self.are_alike = False
+        """Whether the latest gas is inferred; and whether it is like enough to the last to take its cells."""
 
     def of(self, species: Species, tolerance: float, is_case: bool = True) -> Callable[[Flow], Fate]:
         """The next gas's, in any flow. Of one that is no case's own, only the penetration has an error."""
         if not self._series or species.diffusivity != self._series.diffusivity:
+            self._is_close = are_close(species.diffusivity, self._series.diffusivity if self._series else 0)
             weak = partial(_weak_in, self._rough_flow, species, self._ends)
             self._series = _Series(species, weak, self._expected)
         series = self._series
         nodes = series.nodes_for(species.rates.tolist(), is_case)
         self.are_inferred = nodes is not None
+        self.are_alike = self.are_inferred or self._is_close
 
         def fate_in(flow: Flow) -> Fate:
-            given, key = (flow, species, self._ends, None if is_case else 1), (flow, species.diffusivity)
-            lessons = self._lessons.keep(key, self._lessons.get(key) or Lessons(), flow.space.volume_count)
+            given, lessons = (flow, species, self._ends, None if is_case else 1), series.lessons(flow)
             if nodes is None:
                 return _Solved(*given, lessons=lessons)
             return _Inferred(*given, lessons=lessons, tolerance=tolerance, nodes=nodes, knots=series.knots)

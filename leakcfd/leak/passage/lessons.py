@@ -86,10 +86,8 @@ class Lessons:
 
 def _is_sure(found: Forecast, tolerance: float, followed: int | None) -> bool:
     shares, doubts = found.shares.tolist(), found.doubts[:followed].tolist()
-    has_digits, is_balanced = (
-        doubts[0] < _DIGITS * shares[0] + (NIL if followed else LEAST_BAR),
-        abs(1 - sum(shares)) < LEAST_BAR,
-    )
+    has_digits = doubts[0] < _DIGITS * shares[0] + (NIL if followed else LEAST_BAR)
+    is_balanced = abs(1 - sum(shares)) < LEAST_BAR
     return max(doubts) < _MOST_DOUBT * tolerance and has_digits and is_balanced
 
 

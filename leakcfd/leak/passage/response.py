@@ -69,7 +69,7 @@ class PassageResponse(Response):
             fate = fate_in(flow)
             return Reading({"penetration": float(fate.shares[0])}, lambda: fate.error)
 
-        climb = ladder.climb(measure, after=self._climb, tolerance=self.accuracy, retrace=fates.are_inferred)
+        climb = ladder.climb(measure, after=self._climb, tolerance=self.accuracy, retrace=fates.are_alike)
         return climb.study.estimates["penetration"]
 
     def by_gamma(self) -> dict[str, float]:

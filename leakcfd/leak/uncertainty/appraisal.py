@@ -3,7 +3,7 @@
 from dataclasses import asdict, replace
 from typing import Any
 
-from leakcfd.case.schema import Case
+from leakcfd.case.schema import NO_SPREAD, Case
 from leakcfd.errors import ConvergenceError
 from leakcfd.leak.accuracy.refine import Progress
 from leakcfd.leak.solution import Solution
@@ -47,8 +47,7 @@ def _with_spread(case: Case, solution: Solution, by_gamma: dict[str, float], pro
         return replace(failed, converged=False)
     if keys["spread"] and (error_bar := keys["spread"]["error"]) > 2 * max(ACCURACY, case.solver.tolerance):
         spread.warnings.append(f"The ends of the interval are good only to ± {error_bar:.2g}.")
-    superseded = set(case.spread_cautions())
-    warnings = (*(text for text in solution.warnings if text not in superseded), *spread.warnings)
+    warnings = (*(text for text in solution.warnings if not text.endswith(NO_SPREAD)), *spread.warnings)
     return replace(solution, details={**solution.details, **keys}, warnings=warnings)
 
 

@@ -58,13 +58,13 @@ def variance_shares(values: Floats, inputs: int, seed: int) -> Floats:
     """Of values at the samples that `draw` gives: what each input explains alone, as a share of all such."""
     if inputs == 1:
         return np.ones(1)
-    fitted = (_fitter(inputs, seed, len(values)) @ (values - values.mean())).reshape(inputs, -1)
+    fitted = (_fitter(inputs, seed, len(values)) @ values).reshape(inputs, -1)
     variances = fitted**2 @ (1 / (2 * np.arange(1, _SHARE_DEGREE + 1) + 1))
     return variances / variances.sum() if variances.any() else np.full_like(variances, 1 / len(variances))
 
 
 @lru_cache(maxsize=4)
 def _fitter(inputs: int, seed: int, count: int) -> Floats:
-    """From values to the nearest sum of a Legendre series in each input."""
+    """From values, less their mean, to the nearest sum of a Legendre series in each input."""
     basis = legendre.legvander(2 * draw(inputs, seed, count) - 1, _SHARE_DEGREE)[..., 1:].reshape(count, -1)
-    return np.linalg.inv(basis.T @ basis) @ basis.T
+    return np.linalg.inv(basis.T @ basis) @ (basis - basis.mean(axis=0)).T

@@ -57,7 +57,7 @@ class Spread:
         is_ranked = len(self.inputs) == 1 and bool(self._walls)
         for count in (SAMPLES, _MANY_SAMPLES):
             passed, *drives = self._sampled(count)
-            ordered = passed[::-1] if is_ranked else np.sort(passed)
+            ordered = passed[::-1].copy() if is_ranked else np.sort(passed)
             scatter = sampling_error(ordered, PERCENTILES, len(self.inputs))
             if self._keys or scatter <= _TOO_SCATTERED:
                 break
@@ -191,8 +191,8 @@ def _wording(warning: str) -> str:
 def _by_wall(walls: list[Uncertain], shares: list[float], by_gamma: Mapping[str, float]) -> dict[str, float]:
     found = dict.fromkeys(by_gamma, 0.0)
     for one, share in zip(walls, shares, strict=False):
-        slopes = np.abs([by_gamma[name] for name in one.walls]) + 1e-300
-        found.update(zip(one.walls, (share * slopes / slopes.sum()).tolist(), strict=True))
+        slopes = {name: abs(by_gamma[name]) + 1e-300 for name in one.walls}
+        found.update({name: share * slope / sum(slopes.values()) for name, slope in slopes.items()})
     return found
 
 

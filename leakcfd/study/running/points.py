@@ -21,6 +21,7 @@ FILE_KEYS = ("file", "geometry.lower", "geometry.upper")
 Settings = Mapping[str, Any]
 Record = dict[str, Any]
 
+_PLAIN = {"geometry", "flow", "air", "pollutant", "solver"}
 _OUTERMOST_FIRST = (
     "geometry",
     "flow.entrance",
@@ -48,6 +49,8 @@ class Template:
     folder: Path
     for_sweep: bool = False
     """Whether the solutions are results, and so get the intervals that their case asks for."""
+    _checked: dict[str, Any] = field(default_factory=dict, init=False, repr=False, compare=False)
+    """Its own tables, so that each is checked only once. Not those with a range, which the case must see."""
 
     alternatives: ClassVar[Sequence[Collection[str]]] = ALTERNATIVES
     file_keys: ClassVar[tuple[str, ...]] = FILE_KEYS
@@ -66,7 +69,17 @@ class Template:
         return locate(settings, self.folder, self.file_keys)
 
     def case(self, settings: Settings) -> Case:
-        return load_case(self.tables, self.located(settings))
+        changed = {split_key(key)[0] for key in settings}
+        if "geometry" in changed:  # other tables' defaults follow it
+            return load_case(self.tables, self.located(settings))
+        checked = {name: table for name, table in self._checked.items() if name not in changed}
+        case = load_case({**self.tables, **checked}, self.located(settings))
+        if not checked:
+            changed |= {split_key(one.name)[0] for one in case.uncertain_keys()}
+            self._checked.update(
+                {name: getattr(case, name) for name in _PLAIN & (self.tables.keys() - changed)}
+            )
+        return case
 
     def check(self, settings: Settings) -> None:
         self.case(settings)
