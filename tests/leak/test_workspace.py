@@ -8,6 +8,7 @@ from leakcfd.fv.flow.navier_stokes import NavierStokes
 from leakcfd.fv.linear.backend import SERIAL
 from leakcfd.fv.transport.equation import Transport
 from leakcfd.leak.accuracy.spaces import Spaces
+from leakcfd.leak.passage.flows import Passage
 from leakcfd.leak.solve import Workspace, solve
 from leakcfd.leak.uncertainty.appraisal import appraised
 from leakcfd.mesh.adaptive.cells import Cells
@@ -138,6 +139,24 @@ def test_walls_in_any_order_are_mostly_inferred(monkeypatch):
 def test_fibres_are_inferred_as_walls_are():
     case = random_cavity(0)
     assert_as_fresh(case, along(np.geomspace(1e-8, 1e-6, 7), "walls.insulation.gamma"), every=6)
+
+
+def test_a_cavity_finds_the_share_of_its_air_once_for_all_its_walls(monkeypatch):
+    case, changes = random_cavity(1), along([2e-7, 3e-7, 4e-7], "walls.insulation.gamma")
+    sampled = counted(monkeypatch, Passage, "sampled")
+    (fresh,) = in_turn(case, changes[-1:])
+    alone = len(sampled)
+    *_, shared = in_turn(case, changes)
+    assert len(sampled) == 2 * alone
+    assert (shared.details["porous"], shared.warnings) == (fresh.details["porous"], fresh.warnings)
+
+
+def test_close_diffusivities_share_their_finer_cells():
+    case = ROUGH.changed({"walls.lower.gamma": 0.01})
+    changes = along(np.geomspace(2e-6, 8e-6, 5), "pollutant.diffusivity")
+    assert_as_fresh(case, changes, every=4)
+    shared, alone = in_turn(case, changes), [in_turn(case, [change])[0] for change in changes]
+    assert len({one.cells for one in shared}) < len({one.cells for one in alone})
 
 
 def test_a_small_penetration_that_is_inferred_keeps_its_digits():

@@ -7,6 +7,7 @@ import pandas
 import pytest
 
 import leakcfd
+from leakcfd.case.schema import load_case
 from leakcfd.leak.passage import flows as passage
 from leakcfd.study.running import points
 from tests.study.helpers import SLIT_FILE, graetz, poiseuille, slit
@@ -156,3 +157,16 @@ def test_warnings_that_differ_only_in_their_numbers_are_said_once():
     result = leakcfd.sweep(slit(sweep={"flow.pressure_drop": [10, 60, 70, 80]}), workers=1)
     (warning,) = result.warnings
     assert warning.startswith("At flow.pressure_drop = 60 (and likewise at 2 more)")
+
+
+def test_one_setting_leaves_no_trace_on_the_next():
+    settings = [
+        {"walls.all.gamma": 1e-6},
+        {"flow.flow_rate": 1e-4},
+        {"geometry.height": 2e-3},
+        {"air.temperature": 250, "pollutant.diffusivity": 1e-5},
+        {},
+    ]
+    for order in (settings, settings[::-1], settings[1:]):
+        template = points.Template.read(slit())
+        assert [template.case(one) for one in order] == [load_case(slit(), one) for one in order]

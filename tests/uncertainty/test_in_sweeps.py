@@ -9,8 +9,10 @@ import leakcfd
 from leakcfd.correlations.graetz import graetz_penetration
 from leakcfd.fv.transport.equation import Transport
 from leakcfd.properties.materials import find_material
+from leakcfd.study.running.points import Template
 from tests.leak.test_workspace import counted
 from tests.study.helpers import DIFFUSIVITY, HEIGHT, LENGTH, MEAN_SPEED, poiseuille, slit
+from validation.uncertainty.differences import random_cavity
 
 RANGED = {"gamma": {"low": 1e-6, "high": 1e-4}}
 PERCENTS = np.array([5, 25, 50, 95])
@@ -37,7 +39,46 @@ def test_one_wall_is_swept_beside_a_range(monkeypatch, way):
     for gamma, point in zip(gammas, leakcfd.sweep(case, workers=1), strict=True):
         expected = exact(gamma, between(1e-6, 1e-4, 1 - PERCENTS / 100))
         assert reported(point) == pytest.approx(expected, abs=0.002), gamma
-    assert len(solved) < 1.5 * len(gammas)  # each case alone takes six or more
+    assert len(solved) < 0.75 * len(gammas)  # each case alone takes six or more
+
+
+def test_a_short_sweep_equals_its_cases_alone():
+    case = slit(walls={"upper": RANGED}, sweep={"walls.lower.gamma": np.geomspace(1e-6, 1e-4, 9).tolist()})
+    *_, last = leakcfd.sweep(case, workers=1)
+    alone = leakcfd.run(last.case)
+    assert (last.penetration_error, last.spread["error"], *reported(last)) == pytest.approx(
+        (alone.penetration_error, alone.spread["error"], *reported(alone)), rel=1e-9
+    )
+
+
+def test_weak_walls_need_no_more_solves_for_spanning_many_decades(monkeypatch):
+    solved, counts = counted(monkeypatch, Transport, "__init__"), []
+    for least in (1e-7, 1e-13):
+        gammas = np.geomspace(least, 1e-6, 20).tolist()
+        points = leakcfd.sweep(slit(walls={"upper": RANGED}, sweep={"walls.lower.gamma": gammas}), workers=1)
+        assert reported(points[5]) == pytest.approx(
+            exact(gammas[5], between(1e-6, 1e-4, 1 - PERCENTS / 100)), abs=0.003
+        )
+        counts.append(len(solved))
+    assert counts[1] == 2 * counts[0]
+
+
+def test_three_ranges_and_fibres():
+    walls = {name: {"gamma": {"low": 1e-7, "high": 1e-5}} for name in ("inner", "all")}
+    ranges = [{"low": gamma / 3, "high": 3 * gamma} for gamma in np.geomspace(3e-8, 1e-6, 10).tolist()]
+    case = random_cavity(0).filled() | {"walls": walls, "sweep": {"walls.insulation.gamma": ranges}}
+    *_, last = leakcfd.sweep(case, workers=1)
+    alone = leakcfd.run(last.case)
+    assert reported(last) == pytest.approx(reported(alone), abs=0.002)
+    assert last.spread["walls"] == pytest.approx(alone.spread["walls"], abs=0.005)
+
+
+@pytest.mark.parametrize("table", ["geometry", "flow"])
+def test_every_point_keeps_a_range_on_a_key_that_is_not_swept(table):
+    key, low = {"geometry": ("height", 1e-3), "flow": ("pressure_drop", 10.0)}[table]
+    template = Template.read(slit(), {f"{table}.{key}": {"low": low, "high": 1.2 * low}})
+    cases = [template.case({"walls.all.gamma": gamma}) for gamma in (1e-6, 1e-5, 1e-4)]
+    assert [[one.name for one in case.uncertain_keys()] for case in cases] == [[f"{table}.{key}"]] * 3
 
 
 def test_a_grid_of_materials():

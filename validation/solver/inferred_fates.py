@@ -23,13 +23,15 @@ FIRST_SEED, CASES, QUICK_CASES = 18_000, 80, 2
 SHUFFLED = 40
 """So many more take their points in any order, as a list of materials does."""
 DIFFUSIVITY, POINTS = 1.8e-5, 6
+LEAST_SLOPE = 0.02
+"""A smaller one counts as this, as it does for the sensitivities."""
 SOURCE = "the same gas, solved"
 
 
-def compared(seed: int) -> list[tuple[float, float, float]]:
+def compared(seed: int) -> list[tuple[float, float, float, float]]:
     """On a grid of one wall's uptake × the others': the miss, that ÷ the error, and the errors' ratio.
 
-    That ratio is the penetration's, where neither it nor its error is negligible.
+    That ratio is the penetration's, where neither it nor its error is negligible. Last is the slopes' miss.
     """
     with tempfile.TemporaryDirectory() as folder:
         case = random_leak(seed, Path(folder))
@@ -49,16 +51,18 @@ def compared(seed: int) -> list[tuple[float, float, float]]:
             found, mapped = (one.error.present.sum(axis=(1, 2)) for one in (inferred, solved))
             miss = np.abs(inferred.shares - solved.shares)
             ratio = found[0] / mapped[0] if min(mapped[0], solved.shares[0]) > NEGLIGIBLE else np.nan
-            rows.append((miss.max(), (miss / found.clip(LEAST_BAR)).max(), ratio))
+            tilt = np.abs(inferred.slopes - solved.slopes) / np.abs(solved.slopes).clip(LEAST_SLOPE)
+            rows.append((miss.max(), (miss / found.clip(LEAST_BAR)).max(), ratio, tilt.max()))
     return rows
 
 
 def study(run: Run) -> Iterator[Check]:
     seeds = range(FIRST_SEED, FIRST_SEED + (QUICK_CASES if run.quick else CASES + SHUFFLED))
-    miss, share, ratio = np.transpose([row for rows in in_parallel(compared, seeds) for row in rows])
+    miss, share, ratio, tilt = np.transpose([row for rows in in_parallel(compared, seeds) for row in rows])
     ratio = ratio[np.isfinite(ratio)]
     yield Check.at_most(f"Worst miss in any share, of {len(miss):,} gases", miss.max(), 5e-5, SOURCE)
     yield Check.at_most("The same, ÷ the error that is claimed", share.max(), 1, SOURCE)
+    yield Check.at_most("Worst relative miss in a slope by γ", tilt.max(), 0.01, SOURCE)
     yield Check.at_least(
         "Interpolated error ÷ mapped error, 1st percentile", np.percentile(ratio, 1), 1, SOURCE
     )

@@ -9,6 +9,7 @@ import numpy as np
 
 from leakcfd.case.schema import Case
 from leakcfd.errors import LeakError
+from leakcfd.leak.passage.inference import MANY
 from leakcfd.leak.solve import Workspace, solve
 from leakcfd.leak.uncertainty.appraisal import appraised_in_sweep
 from validation.harness import Check, Run
@@ -19,7 +20,7 @@ from validation.solver.parallel import in_parallel
 SLOW = True
 FIRST_SEED, CASES, QUICK_CASES = 19_000, 120, 2
 """No constant was set on these seeds."""
-POINTS, TIGHT = 9, 2e-4
+POINTS, TIGHT = MANY, 2e-4
 SOURCE = f"the case alone, to {TIGHT:g}"
 
 
@@ -37,7 +38,7 @@ def compared(seed: int) -> tuple[float, float, float] | None:
             for factor in (rng.permutation(factors) if rng.random() < 0.5 else factors[::-1]).tolist()
         ]
         try:
-            workspace = Workspace()
+            workspace = Workspace(POINTS * (seed % 3 > 0))  # a sweep says how many will come; a fit cannot
             *_, swept = (_keys(one, workspace) for one in cases)
             alone = _keys(cases[-1].changed({"solver.tolerance": TIGHT}), Workspace())
         except LeakError:

@@ -1,6 +1,7 @@
 """All that becomes of a gas at other rates of uptake, from the shapes of gases that were solved."""
 
-from dataclasses import dataclass
+import math
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg.lapack import dgetrf, dgetrs
@@ -12,17 +13,13 @@ from leakcfd.fv.transport.equation import Transport
 
 _UNCANCELLED = 0.1
 """Of a source that the shapes miss, what is taken to tell. They hold its smooth part, so far less does."""
-_FOR_SLOPES = 0.25
-"""Of its rate, the least change that an absorber is taken to have. Its slope needs shapes even with none."""
 
 
-@dataclass(frozen=True, eq=False)
-class Forecast:
-    shares: Floats
-    """Penetration, then each absorber's uptake."""
-    slopes: Floats
+class Forecast(NamedTuple):
+    values: Floats
     doubts: Floats
-    """In each share, from the source that the shapes miss."""
+    missed: Floats
+    """The source that the shapes do not hold, from which the worst doubt comes."""
 
 
 class Forecaster(Shapes):
@@ -33,46 +30,60 @@ class Forecaster(Shapes):
         """A concentration of 1, and the integral of each shape."""
         super().__init__(fate, absorbers)
         self._extend(even)  # with it, the balance closes
-        self._integrals = even * (self._on == np.arange(len(self._absorbers))[:, None])
-        """From values at the points to their integral over each absorber."""
 
-    def forecast(self, rates: Floats) -> Forecast:
-        fate, changes = self._fate, rates - self._fate.species.rates
-        by_shape = changes.take(self._owner)
-        factors, pivots, _ = dgetrf(self._matrices(by_shape))
-        amounts = dgetrs(factors, pivots, self._held)[0]
-        sinks = amounts * by_shape
-        gain = 1 + float(sinks.dot(self._returned))
-        fall, entered = float(sinks.dot(self._effects)) / gain, gain * fate.entered
-        adjoint = self._effects / gain - fall / gain * self._returned
-        adjoint -= dgetrs(factors, pivots, by_shape * adjoint, 1)[0].dot(self._coupling)
-        source = np.abs(sinks.dot(self._unheld)) * self._stakes(rates, changes)
-        shares, doubts = np.empty(1 + len(rates)), np.empty(1 + len(rates))
-        shares[0] = fate.penetration - fall
+    def shares(self, rates: Floats) -> Forecast:
+        """Penetration, then each absorber's uptake."""
+        changes = rates - self.fate.species.rates
+        _, amounts, adjoint, fall, entered = self._solved(changes.take(self._owner))
+        source = (amounts * changes.take(self._owner)).dot(self._unheld) * changes.take(self._on)
+        shares, doubts, size = np.empty(1 + len(rates)), np.empty(1 + len(rates)), np.abs(source)
+        shares[0] = self.fate.penetration - fall
         shares[1:] = rates / entered * np.bincount(self._owner, amounts * self._sums, len(rates))
-        doubts[0] = _UNCANCELLED * source.dot(np.abs(adjoint.dot(self._shapes)))
-        doubts[1:] = _UNCANCELLED * source.dot(self._even) / entered
-        return Forecast(shares, 0.0 - rates * np.bincount(self._owner, amounts * adjoint, len(rates)), doubts)
+        doubts[:] = anywhere = _UNCANCELLED * size.dot(self._even) / abs(entered)
+        # Less of it passes, by the adjoint. But the shapes hold that less well, so it is only half believed.
+        doubts[0] = math.sqrt(anywhere * _UNCANCELLED * size.dot(np.abs(adjoint.dot(self._shapes))))
+        return Forecast(shares, doubts, source)
 
-    def penetrations(self, rates: Floats) -> tuple[Floats, Floats, float]:
-        """For each row. Also the row that is least sure, of those probed, and the doubt in its shares."""
-        changes, probed = rates - self._fate.species.rates, probes(rates)
+    def slopes(self, rates: Floats) -> Forecast:
+        """Of the penetration, by the logarithm of each rate."""
+        changes = rates - self.fate.species.rates
+        by_shape, is_on = changes.take(self._owner), self._owner == np.arange(len(rates))[:, None]
+        factors, amounts, adjoint, _, _ = self._solved(by_shape)
+        # More uptake on one absorber is a sink there, which lowers the concentration on all of them.
+        added = is_on * amounts * rates[:, None]
+        sinks = added - by_shape * dgetrs(*factors, self._coupling.dot(added.T))[0].T
+        sources = sinks.dot(self._unheld) * changes.take(self._on)
+        sources[self._on, np.arange(len(self._on))] += (amounts * by_shape).dot(self._unheld) * rates[
+            self._on
+        ]
+        doubts = _UNCANCELLED * np.abs(sources).dot(self._even) / self.fate.entered
+        return Forecast(0.0 - added.dot(adjoint), doubts, sources[doubts.argmax()])
+
+    def penetrations(self, rates: Floats) -> Forecast:
+        """For each row. The doubts are those of the rows that are probed."""
+        changes, probed = rates - self.fate.species.rates, probes(rates)
         sinks = self._sinks(changes)
-        missed = np.abs(sinks[probed] @ self._unheld)
-        sources = (missed @ self._integrals.T * np.abs(changes[probed])).sum(axis=1)
-        doubts = _UNCANCELLED * sources / np.abs((1 + sinks[probed] @ self._returned) * self._fate.entered)
-        return self._passed(sinks), rates[probed[doubts.argmax()]], float(doubts.max())
+        sources = sinks[probed] @ self._unheld * changes[probed].take(self._on, axis=1)
+        entered = np.abs(1 + sinks[probed] @ self._returned) * self.fate.entered
+        doubts = _UNCANCELLED * np.abs(sources).dot(self._even) / entered
+        return Forecast(self._passed(sinks), doubts, sources[doubts.argmax()])
 
-    def mend(self, rates: Floats) -> bool:
-        """Add the shapes that are most missed at these rates, if there are any."""
-        changes = rates - self._fate.species.rates
-        return self._extend(self._sinks(changes[None]) @ self._unheld * self._stakes(rates, changes))
+    def mend(self, found: Forecast) -> bool:
+        """Add the shapes that it missed, if they are new."""
+        return self._extend(found.missed[None])
 
     def _extend(self, *wanted: Floats) -> bool:
         has_grown = super()._extend(*wanted)
         self._sums = np.append(self._sums, self._shapes[len(self._sums) :] @ self._even)
         return has_grown
 
-    def _stakes(self, rates: Floats, changes: Floats) -> Floats:
-        """At each point, the rate that acts on what is missed there."""
-        return np.maximum(np.abs(changes), _FOR_SLOPES * rates).take(self._on)
+    def _solved(self, by_shape: Floats) -> tuple[list[np.ndarray], Floats, Floats, float, float]:
+        """The factors, the amounts in the gas and in its adjoint, the penetration's fall, and what enters."""
+        *factors, _ = dgetrf(self._matrices(by_shape))
+        amounts = dgetrs(*factors, self._held)[0]
+        sinks = amounts * by_shape
+        gain = 1 + float(sinks.dot(self._returned))
+        fall = float(sinks.dot(self._effects)) / gain
+        adjoint = self._effects / gain - fall / gain * self._returned
+        adjoint -= dgetrs(*factors, by_shape * adjoint, 1)[0].dot(self._coupling)
+        return factors, amounts, adjoint, fall, gain * self.fate.entered

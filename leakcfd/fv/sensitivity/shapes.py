@@ -36,7 +36,7 @@ class Shapes:
     """Orthonormal rows of values at the absorbers' points. They start with those of ``fate`` itself."""
 
     def __init__(self, fate: Transport, absorbers: Sequence[Absorber]) -> None:
-        self._fate, self._absorbers = fate, absorbers
+        self.fate, self._absorbers = fate, absorbers
         self._spans = [slice(*ends) for ends in pairwise([0, *accumulate(map(len, absorbers))])]
         self._on = np.repeat(np.arange(len(absorbers)), list(map(len, absorbers)))
         """The absorber that each point is on."""
@@ -61,7 +61,7 @@ class Shapes:
 
     def _passed(self, sinks: Floats) -> Floats:
         # Where less returns outdoors, more has entered, and the adjoint's change is a smaller share of it.
-        return (self._fate.penetration - sinks @ self._effects / (1 + sinks @ self._returned)).clip(0, 1)
+        return (self.fate.penetration - sinks @ self._effects / (1 + sinks @ self._returned)).clip(0, 1)
 
     def _sinks(self, changes: Floats) -> Floats:
         """For each row of changes in the absorbers' rates, how much more each shape takes up."""
@@ -86,7 +86,7 @@ class Shapes:
         loads = np.array(
             [self._absorbers[k].load(one[self._spans[k]]) for k, one in zip(owners, new, strict=True)]
         )
-        fields = self._fate.response_to(loads)
+        fields = self.fate.response_to(loads)
         responses, coupling = self._values(fields), np.empty((len(self), len(self)))
         coupling[:known, :known], coupling[:, known:] = self._coupling, self._shapes @ responses.T
         for row, k in enumerate(owners, known):
@@ -95,8 +95,8 @@ class Shapes:
             unheld -= coupling[row, :known, None] * shape
         self._coupling, self._unheld[known:] = coupling, responses - coupling[:, known:].T @ self._shapes
         self._held = np.append(self._held, new @ self._start)
-        self._effects = np.append(self._effects, products(loads, self._fate.adjoints[:1]))
-        self._returned = np.append(self._returned, self._fate.returned(fields))
+        self._effects = np.append(self._effects, products(loads, self.fate.adjoints[:1]))
+        self._returned = np.append(self._returned, self.fate.returned(fields))
         return True
 
     def _add_shapes(self, rows: Floats) -> None:

@@ -127,7 +127,7 @@ class Workspace:
     """Lets a run of cases share work: all that does not depend on what changed since the last one."""
 
     def __init__(self, cases_per_flow: int = 0) -> None:
-        """``cases_per_flow`` is how many in a row are likely to differ in their walls alone, if that is known."""
+        """``cases_per_flow`` is how many in a row will differ in their walls alone, if that is known."""
         self._cases_per_flow = cases_per_flow
         self._kept: dict[str, tuple[object, Any]] = {}
 

@@ -16,30 +16,17 @@ from leakcfd.fv.flow.solver import Flow
 from leakcfd.fv.recent import Recent
 from leakcfd.fv.scheme.errors import ErrorMap
 from leakcfd.fv.sensitivity.absorbers import Part
-from leakcfd.fv.sensitivity.forecast import Forecast
 from leakcfd.fv.sensitivity.uptake import weak_rates
-from leakcfd.fv.transport.equation import Species, Transport
+from leakcfd.fv.transport.equation import Species
 from leakcfd.leak.accuracy.knots import Knots, Rates
 from leakcfd.leak.accuracy.spaces import KEPT_VOLUMES, are_close
 from leakcfd.leak.passage.fate import Fate
 from leakcfd.leak.passage.lessons import FEW_RATES, Lessons
 
-_MANY = 10
+MANY = 10
 """Fewer cases in one flow cost less to solve than to infer."""
 _FEW = 4
 """Unless many are expected, at least so many are solved before more are taken to be coming."""
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class _Solved(Fate):
-    """It leaves its shapes for those that will come near it."""
-
-    lessons: Lessons
-
-    @cached_property
-    def transport(self) -> Transport:
-        self.lessons.latest = solved = super().transport
-        return solved
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -52,16 +39,16 @@ class _Inferred(Fate):
     knots: Knots
 
     @cached_property
-    def _forecast(self) -> Forecast:
-        return self.lessons.forecast(self, self.tolerance)
+    def _forecast(self) -> tuple[Floats, Floats]:
+        return self.lessons.shares(self, self.tolerance)
 
     @property
     def shares(self) -> Floats:
-        return self._forecast.shares
+        return self._forecast[0]
 
     @property
     def slopes(self) -> Floats:
-        return self._forecast.slopes
+        return self.lessons.slopes(self)
 
     @property
     def weak(self) -> Sequence[float]:
@@ -69,7 +56,7 @@ class _Inferred(Fate):
 
     @cached_property
     def error(self) -> ErrorMap:
-        return self.lessons.error(self.nodes, self).widened(self._forecast.doubts[: self.followed])
+        return self.lessons.error(self.nodes, self).widened(self._forecast[1][: self.followed])
 
     def of(self, species: Species) -> Fate:
         return replace(self, species=species, followed=1, nodes={tuple(species.rates.tolist()): 1.0})
@@ -102,7 +89,7 @@ class _Series:
         """With their weights; or None if this gas is better solved and mapped itself."""
         self._counts[is_case] += 1
         self._moved[is_case].update(k for k, rate in enumerate(rates) if rate != self._first[k])
-        if self._expected >= _MANY:
+        if self._expected >= MANY:
             are_many = self._counts.total() > 1
         else:  # a case's interval has two ends
             are_many = self._counts[is_case] > max(_FEW, self._expected * (1 if is_case else 2))
@@ -141,9 +128,10 @@ class Fates:
         self.are_alike = self.are_inferred or self._is_close
 
         def fate_in(flow: Flow) -> Fate:
-            given, lessons = (flow, species, self._ends, None if is_case else 1), series.lessons(flow)
+            given = flow, species, self._ends, None if is_case else 1
             if nodes is None:
-                return _Solved(*given, lessons=lessons)
+                return Fate(*given)
+            lessons = series.lessons(flow)
             return _Inferred(*given, lessons=lessons, tolerance=tolerance, nodes=nodes, knots=series.knots)
 
         return fate_in
