@@ -123,7 +123,7 @@ for _ in sys.stdin:
     result = leakcfd.sweep(path, changes, workers=1) if "sweep" in changes else run(path, changes)
     print(json.dumps([clock() - began, result.converged]), flush=True)
 """
-_MOST_TURNS, _FEWEST_TURNS, _ENOUGH_SECONDS = 15, 3, 12
+_MOST_TURNS, _FEWEST_TURNS, _ENOUGH_SECONDS = 15, 5, 12
 
 
 def timed(sources: Sequence[Path], job: Job, clock: str, whole: bool) -> list[tuple[float, bool]]:

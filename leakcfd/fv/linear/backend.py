@@ -15,7 +15,7 @@ from leakcfd.fv.linear.frontal import Dissection
 from leakcfd.fv.linear.ordering import patches
 from leakcfd.mesh.adaptive.cells import Cells
 
-_WIDEST_BAND = 80
+_WIDEST_BAND = 100
 _PER_PATCH = 80
 """Unknowns. Smaller patches cost more in calls than they save in arithmetic."""
 

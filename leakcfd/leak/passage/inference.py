@@ -89,20 +89,19 @@ class _Series:
         """With their weights; or None if this gas is better solved and mapped itself."""
         self._counts[is_case] += 1
         self._moved[is_case].update(k for k, rate in enumerate(rates) if rate != self._first[k])
-        if self._expected >= MANY:
-            are_many = self._counts.total() > 1
-        else:  # a case's interval has two ends
-            are_many = self._counts[is_case] > max(_FEW, self._expected * (1 if is_case else 2))
+        foreseen = self._expected * (1 if is_case else 2)  # an interval has two ends
+        are_many = self._expected >= MANY or self._counts[is_case] > max(_FEW, foreseen)
         if not (are_many and any(rates)):
             return None
         nodes = self.knots.around(rates, self._moving(is_case))
         return nodes if self.knots.afforded(nodes.keys()) else None
 
     def _moving(self, is_case: bool) -> Collection[int]:
+        if is_case and len(self._first) > FEW_RATES:
+            return self._moved[True]
         if self._expected and self._counts[True] < 2:  # no second case has yet shown which rates stay
             return range(len(self._first))
-        shares_nodes = not is_case or len(self._first) <= FEW_RATES
-        return self._moved[True] | self._moved[False] if shares_nodes else self._moved[True]
+        return self._moved[True] | self._moved[False]
 
 
 class Fates:

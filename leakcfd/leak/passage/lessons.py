@@ -19,8 +19,8 @@ _MOST_DOUBT = 0.01
 """Of the tolerance. Where a forecast is less sure than this, it needs more shapes."""
 _DIGITS = 0.05
 """Likewise of a small penetration, down to the least bar that is ever claimed."""
-NIL = 1e-6
-"""A penetration that has no digits worth finding, unless it is a case's own."""
+_NO_DIGITS = 1e-5
+"""That takes the least bar's place for a gas that is no case's own."""
 _SAMPLE_DOUBT = 1e-3
 _SLOPE_DOUBT, _LEAST_SLOPE = 0.03, 0.02
 """Relative. The true miss is rarely a tenth of it."""
@@ -108,7 +108,7 @@ def _regime(fate: Fate) -> int:
 
 def _are_shares_sure(found: Forecast, tolerance: float, followed: int | None) -> bool:
     shares, doubts = found.values.tolist(), found.doubts[:followed].tolist()
-    has_digits = doubts[0] < _DIGITS * shares[0] + (NIL if followed else LEAST_BAR)
+    has_digits = doubts[0] < _DIGITS * shares[0] + (_NO_DIGITS if followed else LEAST_BAR)
     is_balanced = abs(1 - sum(shares)) < LEAST_BAR
     return max(doubts) < _MOST_DOUBT * tolerance and has_digits and is_balanced
 

@@ -20,7 +20,6 @@ from leakcfd.leak.accuracy.extrapolation import Estimate
 from leakcfd.leak.accuracy.ladder import Climb, Reading
 from leakcfd.leak.passage.fate import Fate
 from leakcfd.leak.passage.flows import Passage
-from leakcfd.leak.passage.lessons import NIL
 from leakcfd.leak.passage.walls import WallProfiles
 from leakcfd.leak.solution import Solution
 from leakcfd.leak.uncertainty.response import Groups, Response, Slopes, scaled
@@ -32,6 +31,7 @@ Sink = Callable[[float], float]
 
 _STEP = 1e-5
 _SINK_STEP = 1.01
+_NIL = 1e-6
 _BLIND = 0.01
 """Below this penetration the gas and its adjoint hardly meet, so they are no guide to other uptakes."""
 
@@ -56,7 +56,7 @@ class PassageResponse(Response):
         if fate.shares[0] < _BLIND:
             fate = self._fate_with(scaled(groups, factors.min(axis=0)))
             most = fate.shares[0]
-        if most < NIL:
+        if most < _NIL:
             return np.zeros(len(factors))
         weak = [self._weak_factor(group) for group in groups]
         return tabulated(partial(self._varied, fate, groups), factors, weak).clip(0, most)
