@@ -35,11 +35,6 @@ class Limit:
         values = np.asarray(groups[self.group], dtype=float)
         return (self.low <= values) & (values <= self.high)
 
-    def is_broken(self, groups: Groups) -> bool:
-        """At any point."""
-        value = np.asarray(groups[self.group], dtype=float)
-        return not (self.contains(groups).all() if value.ndim else self.low <= float(value) <= self.high)
-
     def explain(self, groups: Groups) -> str:
         values = np.asarray(groups[self.group], dtype=float)
         least, most = (values.min(), values.max()) if values.ndim else (float(values), float(values))
@@ -60,7 +55,13 @@ class Range:
 
     def violations(self, groups: Groups) -> list[str]:
         """One clause for each limit that any point breaks; empty when all are in range."""
-        return [limit.explain(groups) for limit in self.limits if limit.is_broken(groups)]
+        return [limit.explain(groups) for limit in self.limits if _is_broken(limit, groups)]
+
+
+def _is_broken(limit: Limit, groups: Groups) -> bool:
+    """At any point. A sweep asks of thousands of single points, for which arrays are slow."""
+    value = np.asarray(groups[limit.group], dtype=float)
+    return not (limit.contains(groups).all() if value.ndim else limit.low <= float(value) <= limit.high)
 
 
 LAMINAR = Limit("reynolds", "the Reynolds number on the gap", "the flow may not be laminar", high=1000)

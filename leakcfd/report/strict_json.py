@@ -19,7 +19,7 @@ def to_plain(value: Any) -> Any:
     if type(value) is list or type(value) is tuple:
         return [to_plain(item) for item in value]
     if hasattr(value, "tolist"):
-        return to_plain(value.tolist())
+        value = value.tolist()
     if dataclasses.is_dataclass(value):
         return {field.name: to_plain(getattr(value, field.name)) for field in dataclasses.fields(value)}
     if isinstance(value, Mapping):
