@@ -5,9 +5,12 @@ import pytest
 import leakcfd
 from leakcfd.case.schema import load_case
 from leakcfd.errors import InputError
+from leakcfd.leak.accuracy.extrapolation import Estimate
+from leakcfd.leak.fibres.medium import Medium
 from leakcfd.leak.solve import solve
 from validation.fibres.brinkman import HEIGHT, LENGTH, exact_flows, wehner_wilhelm
 from validation.fibres.cases import AIR, DIAMETER, lined_channel
+from validation.uncertainty.differences import random_cavity
 
 BATT = {"fibre_diameter": "10 um", "solidity": 0.003, "permeability": "davies"}
 
@@ -109,3 +112,21 @@ def test_the_slow_eddies_round_a_jet_in_an_empty_cavity_settle():
     found = solve(load_case(case, {"solver.tolerance": 0.02}), fields=False)
     assert found.converged and found.details["stability"]["stable"]
     assert abs(found.penetration - 0.1155) < 0.0011 + found.penetration_error
+
+
+@pytest.mark.parametrize("gamma", [1e-13, 1e-30])
+def test_nearly_inert_fibres_take_what_their_surface_does_and_leave_the_bar_alone(gamma):
+    case = random_cavity(0)
+    inert, faint = (solve(case.changed({"walls.insulation.gamma": one}), fields=False) for one in (0, gamma))
+    uptake_velocity = gamma * case.resolved_gas().mean_speed / 4
+    assert faint.details["porous"]["insulation"]["loss_rate"] == pytest.approx(
+        4 * 0.004 / 3e-5 * uptake_velocity, rel=1e-3, abs=0
+    )
+    assert faint.penetration_error < 1.1 * inert.penetration_error + 2e-4 and faint.converged
+
+
+def test_a_fibre_cell_that_misses_its_share_of_the_tolerance_says_so(monkeypatch):
+    monkeypatch.setattr(Medium, "loss_rate", lambda *_: Estimate(0.01, 0.005))
+    solution = solve(random_cavity(0), fields=False)
+    assert solution.penetration_error > 0.05 and not solution.converged
+    assert any("fibre cell could not be solved to the tolerance" in text for text in solution.warnings)

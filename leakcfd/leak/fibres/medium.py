@@ -13,6 +13,8 @@ from leakcfd.properties.air import Air
 
 _CREEPING = 1e-6
 """A Reynolds number on the fibre spacing at which the air is as good as still."""
+_FAINT = 1e-10
+"""A fibre's Biot number below which the loss is linear in the uptake, and round-off would drown its error."""
 _MAX_CELLS = 200_000
 
 
@@ -37,6 +39,9 @@ class Medium:
         """Uptake per unit of whole volume and of concentration in slow air, 1/s."""
         if uptake_velocity == 0:
             return Estimate(0.0, 0.0)
+        if uptake_velocity < (faint := _FAINT * diffusivity / self.fibres.fibre_diameter):
+            known = self.loss_rate(diffusivity, faint)
+            return Estimate(known.value * uptake_velocity / faint, known.error * uptake_velocity / faint)
 
         def measure(flow: Flow) -> Reading:
             rate, error = self.cell.decay(flow, diffusivity, uptake_velocity).loss_rate()

@@ -63,9 +63,13 @@ def solve_porous(
     }
     cautions = _cautions(solution, climb.flow, media, gas, velocities)
     formula = _walker_sherman(solution, passage, media, velocities)
+    error = solution.penetration_error + _sensitivity(solution) * _doubt(sinks)
+    if cell_fell_short := solution.converged and error > (1 + _CELL_SHARE) * case.solver.tolerance:
+        cautions.append(f"The fibre cell could not be solved to the tolerance, so the bar is ± {error:.2g}.")
     return replace(
         solution,
-        penetration_error=solution.penetration_error + _sensitivity(solution) * _doubt(sinks),
+        penetration_error=error,
+        converged=solution.converged and not cell_fell_short,
         warnings=(*solution.warnings, *cautions),
         correlations={**solution.correlations, "walker_sherman": formula},
         details={**solution.details, "porous": regions},
