@@ -159,6 +159,13 @@ def test_close_diffusivities_share_their_finer_cells():
     assert len({one.cells for one in shared}) < len({one.cells for one in alone})
 
 
+def test_no_slope_says_that_more_uptake_passes_more():
+    case = crack(5e-5, [0.05], (0, 1e-7), pressure_drop=4)
+    found = in_turn(case, along(np.geomspace(1e-8, 1e-3, 15), "walls.lower.gamma"))
+    assert found[-1].penetration < 1e-6
+    assert max(slope for one in found for slope in one.response.by_gamma().values()) <= 0
+
+
 def test_a_small_penetration_that_is_inferred_keeps_its_digits():
     case = crack(2e-4, [0.03], (0, 0), pressure_drop=4, tolerance=2e-5)
     changes = along(np.geomspace(4e-6, 8e-6, 8), "walls.lower.gamma", "walls.upper.gamma")

@@ -18,7 +18,7 @@ from validation.solver.leaks import random_leak
 from validation.solver.parallel import in_parallel
 
 SLOW = True
-FIRST_SEED, CASES, QUICK_CASES = 18_000, 80, 2
+FIRST_SEED, CASES, QUICK_CASES = 20_000, 80, 2
 """No constant was set on these seeds."""
 SHUFFLED = 40
 """So many more take their points in any order, as a list of materials does."""

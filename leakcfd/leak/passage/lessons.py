@@ -22,8 +22,8 @@ _DIGITS = 0.05
 _NO_DIGITS = 1e-5
 """That takes the least bar's place for a gas that is no case's own."""
 _SAMPLE_DOUBT = 1e-3
-_SLOPE_DOUBT, _LEAST_SLOPE = 0.03, 0.02
-"""Relative. The true miss is rarely a tenth of it."""
+_SLOPE_DOUBT, _LEAST_SLOPE = 0.015, 0.02
+"""Relative. The true miss is seldom a third of it."""
 _REGIMES = 5, 100
 """The limits between them, as multiples of a weak rate."""
 _MOST_SHAPES, _MOST_MENDS = 120, 8

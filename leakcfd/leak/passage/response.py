@@ -73,7 +73,9 @@ class PassageResponse(Response):
         return climb.study.estimates["penetration"]
 
     def by_gamma(self) -> dict[str, float]:
-        by_rate = dict(zip(self._fate.species.named_rates, self._fate.slopes.tolist(), strict=True))
+        # More uptake never passes more, whatever the error says where almost nothing does.
+        slopes = np.minimum(self._fate.slopes, 0).tolist()
+        by_rate = dict(zip(self._fate.species.named_rates, slopes, strict=True))
         found = {
             name: by_rate[name] * self._exponent(name, velocity) if velocity else 0.0
             for name, velocity in self.velocities.items()
