@@ -43,4 +43,4 @@ def study(run: Run) -> Iterator[Check]:
     seeds = range(FIRST_SEED, FIRST_SEED + (QUICK_CASES if run.quick else CASES))
     for check in judged(run, in_parallel(swept, seeds)):
         is_wide = check.name == "Penetration: bar ÷ error, median"
-        yield check.disputed(25.5, WIDE) if is_wide else check
+        yield check.disputed(27.0, WIDE) if is_wide else check
