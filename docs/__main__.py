@@ -40,19 +40,8 @@ def main(out: Path, examples: bool, only: str | None, update: bool, workers: int
 
 
 def _all_examples() -> list[Example]:
-    pages = [
-        DOCS / "tutorial.md",
-        DOCS / "groups.md",
-        DOCS / "verify.md",
-        DOCS / "building-scenarios.md",
-        DOCS / "ageing.md",
-        DOCS / "building-ageing.md",
-        DOCS.parent / "README.md",
-        DOCS / "python.md",
-        DOCS / "correlations.md",
-    ]
-    whole = [example for page in pages for example in examples_on(page)]
-    return whole + examples_on(DOCS / "gallery.md", by_section=True)
+    pages = [DOCS.parent / "README.md", *sorted(DOCS.glob("*.md"))]
+    return [example for page in pages for example in examples_on(page)]
 
 
 def _run(examples: list[Example], update: bool, workers: int | None) -> None:

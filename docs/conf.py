@@ -2,11 +2,14 @@
 
 import re
 
+from pygments.lexers import TextLexer
+
 from leakcfd import __version__
 
 project, release = "leakcfd", __version__
 extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "sphinx_copybutton"]
 myst_heading_anchors = 4
+highlight_language = "none"
 default_role = "py:obj"
 smartquotes = False  # it would make a dash of the two hyphens before a flag
 
@@ -42,6 +45,7 @@ def hide_constructor(_app, what: str, name: str, *_rest) -> tuple[str, None] | N
 
 
 def setup(app) -> None:
+    app.add_lexer("csv", TextLexer)
     app.connect("autodoc-process-signature", hide_constructor)
     app.connect("source-read", link_outside)
     app.connect("source-read", add_contents)

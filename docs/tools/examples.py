@@ -1,12 +1,6 @@
-"""Runs the code on a page as a reader would, in an empty folder, and checks what the page says it prints.
+"""This module runs the code on a page as a reader would, in an empty folder, and checks what it prints.
 
-| On the page | What is done |
-|---|---|
-| A `toml` block that starts `# NAME.toml` | Written to that file |
-| A `sh` block | Its `leakcfd` commands are run |
-| A `python` block | Run, with the names of those before it |
-| A `text` block | Each line must be among what the block before it printed |
-| A picture in `images/examples/` | Is the figure that was drawn last |
+The section "The manual" of `docs/development.md` states the rules for the author of a page.
 """
 
 import contextlib
@@ -21,16 +15,21 @@ import time
 import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 from pathlib import Path
 
 _PIECE = re.compile(
-    r"^```(?P<language>\w+)\n(?P<body>.*?)^```$|^!\[[^\]]*\]\((?P<picture>[^)]*images/examples/[^)]+)\)$",
+    r"(?P<not_run>^<!-- not run[^\n]*-->\n+)?"
+    r"(?:^```(?P<language>\w*)\n(?P<body>.*?)^```$"
+    r"|^!\[[^\]]*\]\((?P<picture>[^)]*images/examples/[^)]+)\)$)",
     re.MULTILINE | re.DOTALL,
 )
+_FILE_NAME = re.compile(r"# (\S+\.(?:toml|csv|py))\n")
+_BY_SECTION = "<!-- each section is run by itself -->"
 _NUMBER = re.compile(r"[-+]?\d[\d,]*(?:\.(\d+))?(?:e([-+]?\d+))?")
 _BAR = re.compile(r"\(?([-+\d.]+) ± [\d.]+(?:\)(e[-+]?\d+))?")
 SLACK = 0.01
-"""Relative, besides a unit in the last place. Two solves to the default tolerance may differ by this much."""
+"""Two solves to the default tolerance may differ by this fraction, besides a unit in the last place."""
 
 Edit = tuple[tuple[int, int], str]
 
@@ -41,18 +40,23 @@ class StaleError(Exception):
 
 @dataclass(frozen=True)
 class Example:
+    """An example is the part of a page, from offset `start` to `end`, whose blocks share files and names."""
+
     page: Path
     name: str
     start: int
     end: int
 
     def run(self, update: bool) -> tuple[list[Edit], float]:
-        """The changes that an update makes to the page, and the seconds taken. Needs its own process."""
+        """Run the blocks, and return the edits that an update makes to the page and the seconds taken.
+
+        The run changes the working folder and the environment, so it needs a process of its own.
+        """
         began, edits, printed, names = time.perf_counter(), [], "", {"__name__": "__main__"}
         text = self.page.read_text(encoding="utf-8")
         with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
             os.environ["LEAKCFD_CACHE"] = str(Path(folder, "cache"))
-            for piece in _PIECE.finditer(text, self.start, self.end):
+            for piece in _pieces(text, self.start, self.end):
                 if piece["picture"]:
                     _keep_figure(self.page.parent / piece["picture"], update)
                 elif piece["language"] != "text":
@@ -66,18 +70,41 @@ class Example:
         return edits, time.perf_counter() - began
 
 
-def examples_on(page: Path, by_section: bool = False) -> list[Example]:
+def examples_on(page: Path) -> list[Example]:
+    """Return the page as one example, or as one for each section if it asks, or none if it has no code."""
     text = page.read_text(encoding="utf-8")
-    if not by_section:
-        return [Example(page, page.name, 0, len(text))]
-    headings = list(re.finditer("^## (.*)", text, re.MULTILINE))
-    ends = [*(heading.start() for heading in headings[1:]), len(text)]
+    starts = {0: page.name}
+    if _BY_SECTION in text:
+        starts |= {title.start(): f"{page.name}: {title[1]}" for title in re.finditer("(?m)^## (.*)", text)}
     return [
-        Example(page, heading[1], heading.start(), end) for heading, end in zip(headings, ends, strict=True)
+        Example(page, starts[start], start, end)
+        for start, end in pairwise([*starts, len(text)])
+        if any(_is_code(piece) for piece in _pieces(text, start, end))
     ]
 
 
+def _pieces(text: str, start: int, end: int) -> Iterator[re.Match[str]]:
+    """Yield the blocks and pictures to act on. What follows code that is not run, as its output, is left."""
+    skipping = False
+    for piece in _PIECE.finditer(text, start, end):
+        if piece["language"] in ("python", "sh", "toml", "csv"):
+            skipping = bool(piece["not_run"])
+        elif piece["not_run"] or not (piece["picture"] or piece["language"] == "text"):
+            continue
+        if not skipping:
+            yield piece
+
+
+def _is_code(piece: re.Match[str]) -> bool:
+    return piece["language"] == "python" or (piece["language"] == "sh" and bool(_commands(piece["body"])))
+
+
+def _commands(script: str) -> list[str]:
+    return re.findall("(?m)^leakcfd .*", script.replace("\\\n", ""))
+
+
 def check(shown: str, printed: str) -> None:
+    """Raise `StaleError` unless each line that the page shows was printed, with nearly the same figures."""
     for line, actual in _paired(shown, printed):
         numbers = (_NUMBER.finditer(_without_bars(one)) for one in (line, actual))
         for ours, theirs in zip(*numbers, strict=True):
@@ -88,12 +115,12 @@ def check(shown: str, printed: str) -> None:
 
 
 def refreshed(shown: str, printed: str) -> str:
-    """The same lines with today's figures. An empty block takes all that was printed."""
+    """Return the shown lines with the figures that were printed. An empty block takes all of the output."""
     return "".join(f"{actual}\n" for _, actual in _paired(shown, printed)) if shown.strip() else printed
 
 
 def _paired(shown: str, printed: str) -> Iterator[tuple[str, str]]:
-    """Each line with the next printed one that has the same words, so a page may leave lines out."""
+    """Pair each shown line with the next printed line of the same words, so a page may leave lines out."""
     remaining = iter(printed.splitlines())
     for line in shown.splitlines():
         actual = next((one for one in remaining if _words(one) == _words(line)), None) if line else line
@@ -107,11 +134,14 @@ def _words(line: str) -> list[str]:
 
 
 def _without_bars(line: str) -> str:
-    """A bar, and with it the digits that are printed, differ from one machine to the next."""
+    """Return the line without its error bars, which differ from one machine to the next."""
     return _BAR.sub(lambda found: found[1] + (found[2] or ""), line)
 
 
 def _execute(language: str, body: str, above: str, page: Path, names: dict[str, object]) -> str:
+    if named := _FILE_NAME.match(body):
+        Path(named[1]).write_text(body, encoding="utf-8")
+        return ""
     if language == "python":
         from matplotlib import pyplot
 
@@ -121,10 +151,7 @@ def _execute(language: str, body: str, above: str, page: Path, names: dict[str, 
             warnings.simplefilter("error", RuntimeWarning)  # which is how a missed tolerance is told
             exec(compile(above + body, page, "exec"), names)
         return printed.getvalue()
-    if language == "toml" and (named := re.match(r"# (\S+\.toml)\n", body)):
-        Path(named[1]).write_text(body, encoding="utf-8")
-    commands = re.findall("^leakcfd .*", body, re.MULTILINE) if language == "sh" else []
-    return "".join(map(_command, commands))
+    return "".join(map(_command, _commands(body))) if language == "sh" else ""
 
 
 def _command(line: str) -> str:

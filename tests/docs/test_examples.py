@@ -36,15 +36,29 @@ def test_another_figure_word_or_order_is_stale(shown):
 def test_blocks_share_names_and_files_within_a_section_only(tmp_path, monkeypatch):
     monkeypatch.setenv("LEAKCFD_CACHE", str(tmp_path))  # so that it is put back
     (page := tmp_path / "page.md").write_text(
+        "<!-- each section is run by itself -->\n"
         "## One\n```toml\n# a.toml\nn = 6\n```\n```python\nn = int(open('a.toml').read()[-2])\n```\n"
         "```python\nprint(7 * n)\n```\n```text\n40\n```\n## Two\n```python\nprint(n)\n```\n"
     )
-    one, two = examples_on(page, by_section=True)
+    one, two = examples_on(page)
     with pytest.raises(StaleError, match="prints\n42"):
         one.run(update=False)
     assert [new for _, new in one.run(update=True)[0]] == ["42\n"]
     with pytest.raises(NameError):
         two.run(update=False)
+
+
+def test_a_block_marked_as_not_run_is_left_with_its_output(tmp_path, monkeypatch):
+    monkeypatch.setenv("LEAKCFD_CACHE", str(tmp_path))
+    skipped = "<!-- not run: it fails -->\n\n```python\n1 / 0\n```\n```text\nnever\n```\n"
+    (page := tmp_path / "page.md").write_text(skipped + "```sh\npip install .\n```\n")
+    assert examples_on(page) == []
+    page.write_text(
+        skipped + "```csv\n# a.csv\nx,y\n```\n```python\nprint(len(open('a.csv').read()))\n```\n"
+        "```\nf = 96 / Re\n```\n```text\n```\n"
+    )
+    (example,) = examples_on(page)
+    assert [new for _, new in example.run(update=True)[0]] == ["12\n"]
 
 
 def test_the_citation_is_of_this_version():
