@@ -131,7 +131,8 @@ class Case(Table):
     def _fill_entrance(cls, flow: Flow, info: ValidationInfo) -> Flow:
         if "entrance" in flow.model_fields_set or "geometry" not in info.data:
             return flow
-        return flow.model_copy(update={"entrance": info.data["geometry"].default_entrance})
+        filled = dict(flow) | {"entrance": info.data["geometry"].default_entrance}
+        return Flow.model_construct(flow.model_fields_set, **filled)  # a default still counts as not given
 
     @field_validator("solver")
     @classmethod
@@ -247,6 +248,23 @@ class Case(Table):
             if wall.ageing and all(value is None for value in tables["walls"][name].values()):
                 tables["walls"][name] = {"gamma": wall.ageing.fresh}
         return load_case(tables)
+
+    def between_still_air(self) -> Case:
+        """Return this case as a building's leak, which draws still air at either end and pays for that.
+
+        A mesh that states no entrance therefore takes the plenum, unless an end is bent and cannot have one.
+        """
+        is_open = self.geometry.solved_as != "blanket" and "entrance" not in self.flow.model_fields_set
+        if not is_open or self.flow.entrance == "plenum":
+            return self
+        from leakcfd.geometry.plenum import with_plenum
+
+        try:
+            for reverse in (False, True):
+                with_plenum(self.geometry.domain(reverse))
+        except InputError:  # the solve reports a faulty mesh, and a calibration warns of the missing loss
+            return self
+        return self.changed({"flow.entrance": "plenum"})
 
     def most_reactive(self, wall_names: Sequence[str]) -> Case:
         """Return `fresh`, but with any of these walls whose table of γ rises held at its greatest."""

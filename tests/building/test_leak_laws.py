@@ -8,6 +8,7 @@ import pytest
 
 import leakcfd
 from leakcfd.building.export.write import export
+from leakcfd.case.schema import load_case
 from leakcfd.properties.air import air_at
 from tests.building.helpers import CRACK, REPO, exhausted, house
 
@@ -66,6 +67,34 @@ def band(result, key="envelope_penetration"):
 
 def particles(diameter):
     return {"pollutant": {"particle_diameter": diameter}, "outdoor": {"concentration": "50 ug/m3"}}
+
+
+def meshed_slit(**keys):
+    """A mesh of a slit 1 mm high and 3 cm long."""
+    data = {"points": [[0, 0], [30, 0], [30, 1], [0, 1]], "cells": [[0, 1, 2, 3]]}
+    geometry = {"kind": "mesh", "data": data, "units": "mm", "inlet": "xmin", "outlet": "xmax", **keys}
+    return {"geometry": geometry, "walls": {"all": {"gamma": 1e-5}}}
+
+
+def test_a_mesh_in_a_building_pays_the_entrance_loss_as_the_same_crack_does():
+    crack = at(meshed_slit() | {"geometry": {"kind": "crack", "height": "1 mm", "length": "3 cm"}}, 4)
+    leak = in_wind({"case": meshed_slit()}, 4).leaks.crack
+    assert leak.flow_at_4_pa == pytest.approx(crack.flow_rate, rel=0.01)
+    model = leakcfd.calibrate(meshed_slit(), max_pressure=4, workers=1)
+    assert model.flow([4, -4]) == pytest.approx([crack.flow_rate, -crack.flow_rate], rel=0.01)
+    assert at(meshed_slit(), 4).flow_rate > 1.08 * crack.flow_rate  # a run keeps the developed entrance
+
+
+@pytest.mark.parametrize(
+    "case",
+    [
+        meshed_slit() | {"flow": {"pressure_drop": 4, "entrance": "developed"}},
+        meshed_slit(outlet=["xmax", "ymax"]) | {"flow": {"pressure_drop": 4}},
+    ],
+    ids=["stated", "bent end"],
+)
+def test_a_mesh_keeps_an_entrance_that_is_stated_or_that_cannot_be_a_plenum(case):
+    assert load_case(case).between_still_air().flow.entrance == "developed"
 
 
 @pytest.mark.parametrize("case", [MAP, FRONT], ids=["map", "front view"])

@@ -90,6 +90,11 @@ class Crack(Table):
             return given
         return load_case(_CaseFile.model_validate({"file": given}, context=info.context).file)
 
+    @field_validator("case")
+    @classmethod
+    def _open_to_still_air(cls, case: Case | None) -> Case | None:
+        return case and case.between_still_air()
+
     @field_serializer("case")
     def _write_case(self, case: Case | None) -> dict[str, Any] | None:
         if case is None:

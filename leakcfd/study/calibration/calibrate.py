@@ -155,8 +155,8 @@ def _reason_to_stop(ways: dict[str, Tabulation], kind: type[LeakError]) -> str |
 
 
 def _undriven(case: Case) -> Case:
-    """Return the case with a standard drive in place of its own, which a calibration ignores."""
-    return case.changed({"flow.pressure_drop": 1.0, "flow.reverse": False})
+    """Return the case as a building's leak, with a standard drive in place of its own."""
+    return case.between_still_air().changed({"flow.pressure_drop": 1.0, "flow.reverse": False})
 
 
 def _tabulate_each_way(
