@@ -4,6 +4,8 @@ import math
 import time
 import traceback
 from collections import Counter
+from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import click
@@ -11,20 +13,30 @@ from rich.console import Console
 from rich.table import Column, Table
 from rich.text import Text
 
-from validation.harness import OUTPUT, Check, MissingPeerError, Run, discover, load
+from validation.harness import CHECK_COLUMNS, OUTPUT, Check, MissingPeerError, Run, discover, load
+from validation.parallel import answers
 
 _COLOURS = {"pass": "green", "differs": "yellow", "short": "red", "MISS": "bold red"}
 _COLUMNS = ("name", "measured", "expected", "limit", "source", "status")
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """The checks that one study made, and its wall time in seconds."""
+
+    checks: list[Check]
+    seconds: float
 
 
 @click.command()
 @click.argument("names", nargs=-1)
 @click.option("--quick", is_flag=True, help="Run the short form of each study, and skip the slow ones.")
 @click.option("--list", "list_only", is_flag=True, help="Name the studies without running them.")
+@click.option("--workers", "-j", type=click.IntRange(1), help="Studies at a time.  [default: one a core]")
 @click.option(
     "--out", type=click.Path(file_okay=False, path_type=Path), default=OUTPUT, help="Output folder."
 )
-def main(names: tuple[str, ...], quick: bool, list_only: bool, out: Path) -> None:
+def main(names: tuple[str, ...], quick: bool, list_only: bool, workers: int | None, out: Path) -> None:
     """Run the validation studies, or those in NAMES (a study or a group). Exits with 1 on a new miss."""
     studies = _select(names)
     if list_only:
@@ -34,16 +46,14 @@ def main(names: tuple[str, ...], quick: bool, list_only: bool, out: Path) -> Non
     if not console.is_terminal:
         console.width = 160
     tally: Counter[str] = Counter()
-    for study in studies:
-        run, start = Run(out.joinpath(*study.split(".")), quick), time.perf_counter()
-        click.echo(f"Running {study}", err=True)
-        checks = _checks(study, run, skip_slow=quick and not any(_is_called(study, name) for name in names))
-        if checks is None:
+    work = partial(_run_study, names=names, quick=quick, out=out)
+    outcomes = answers(work, studies, workers if len(studies) > 1 else 1)
+    for study, outcome in zip(studies, outcomes, strict=True):
+        if outcome is None:
             console.print(f"{study}: slow, so left out of --quick\n")
             continue
-        run.table("checks", {key: [getattr(c, key) for c in checks] for key in (*_COLUMNS, "discrepancy")})
-        _show(console, f"{study} ({time.perf_counter() - start:.0f} s)", checks)
-        tally.update(check.status for check in checks)
+        _show(console, f"{study} ({outcome.seconds:.0f} s)", outcome.checks)
+        tally.update(check.status for check in outcome.checks)
     console.print(
         f"{tally['pass']} passed, {tally['differs']} differ from a source that is wrong, "
         f"{tally['short'] + tally['MISS']} missed ({tally['short']} known shortfalls, {tally['MISS']} new)."
@@ -71,21 +81,30 @@ def _is_called(study: str, name: str) -> bool:
     return f".{study}".endswith(f".{_dotted(name)}")
 
 
-def _checks(study: str, run: Run, skip_slow: bool) -> list[Check] | None:
-    """A study's checks, or None if it is skipped. One that crashes or checks nothing counts as a miss."""
+def _run_study(study: str, names: tuple[str, ...], quick: bool, out: Path) -> Outcome | None:
+    """Run a study and write its checks.csv, or return None if ``quick`` leaves it out.
+
+    A study that crashes or checks nothing counts as a miss.
+    """
+    run, start = Run(out.joinpath(*study.split(".")), quick), time.perf_counter()
     checks: list[Check] = []
+    is_whole = not quick
     try:
         module = load(study)
-        if skip_slow and getattr(module, "SLOW", False):
+        if quick and getattr(module, "SLOW", False) and not any(_is_called(study, name) for name in names):
             return None
+        click.echo(f"Running {study}", err=True)
         checks.extend(module.study(run))
+        checks = checks or [Check.at_least("Checks made", 0, 1, "")]
     except MissingPeerError as error:
         click.echo(f"{study}: {error}", err=True)
-        return checks
+        is_whole = False
     except Exception as error:  # the other studies should still run
         traceback.print_exc()
         checks.append(Check.at_most(f"Stopped by {type(error).__name__}", math.nan, 0, str(error)))
-    return checks or [Check.at_least("Checks made", 0, 1, "")]
+    columns = {key: [getattr(check, key) for check in checks] for key in CHECK_COLUMNS}
+    run.table("checks", columns | {"is_whole": [is_whole] * len(checks)})
+    return Outcome(checks, time.perf_counter() - start)
 
 
 def _show(console: Console, title: str, checks: list[Check]) -> None:

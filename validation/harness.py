@@ -10,6 +10,9 @@ A study is any module in a subpackage of ``validation`` that defines ``study``::
         yield Check.relative("Sherwood number", sherwood, 7.541, 0.001, "Shah & London")
 
 One that sets ``SLOW = True`` is left out of ``--quick``, unless it is asked for by its own name.
+
+Every study has a paragraph in docs/validation.md, and below it a generated block of the study's name.
+`validation.record` fills that block with the study's checks.
 """
 
 import csv
@@ -27,6 +30,11 @@ from numpy.typing import ArrayLike
 
 ROOT = Path(__file__).parent
 OUTPUT = ROOT / "output"
+CHECK_COLUMNS = (
+    *("name", "measured", "expected", "limit", "source", "status"),
+    *("discrepancy", "share_of_limit", "is_headline"),
+)
+"""A study's checks.csv has these attributes of each `Check`, and says whether the study ran whole."""
 
 STYLE: dict[Any, Any] = {
     "axes.grid": True,
@@ -63,6 +71,7 @@ class Check:
     discrepancy: str = ""
     recorded: float = math.nan
     is_ours: bool = False
+    is_headline: bool = False
 
     @classmethod
     def absolute(cls, name: str, measured: Any, expected: float, limit: float, source: str) -> Self:
@@ -103,6 +112,21 @@ class Check:
         away from the limit by more than 2 % of the ``recorded`` value. Never record a worse value.
         """
         return replace(self, discrepancy=why, recorded=recorded, is_ours=True)
+
+    def as_headline(self) -> Self:
+        """Show this check in the manual, in place of the study's checks that are nearest to their limits."""
+        return replace(self, is_headline=True)
+
+    @property
+    def share_of_limit(self) -> float:
+        """Return how much of its allowance the measured value uses: 1 at the limit, and more beyond it.
+
+        The allowance is half of a two-sided interval, or else the size of the one limit.
+        """
+        two_sided = math.isfinite(self.high - self.low)
+        allowance = (self.high - self.low) / 2 if two_sided else min(abs(self.low), abs(self.high))
+        margin = min(self.measured - self.low, self.high - self.measured)
+        return 1 - margin / allowance if allowance else float(margin <= 0)
 
     @property
     def status(self) -> str:

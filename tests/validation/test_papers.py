@@ -74,6 +74,14 @@ def test_the_command(arguments, exit_code, shown, monkeypatch, tmp_path):
     }
     monkeypatch.setattr(command, "discover", lambda: list(studies))
     monkeypatch.setattr(command, "load", studies.get)
-    result = CliRunner().invoke(command.main, [*arguments, "--out", str(tmp_path)])
+    result = CliRunner().invoke(command.main, [*arguments, "-j1", "--out", str(tmp_path)])
     assert result.exit_code == exit_code
     assert shown in result.output
+
+
+def test_studies_run_side_by_side(tmp_path):
+    studies = ["building.network", "building.lai"]
+    result = CliRunner().invoke(command.main, [*studies, "-j2", "--out", str(tmp_path)])
+    assert result.exit_code == 0
+    assert result.output.index("Stack, winter") < result.output.index("Surface removal")
+    assert len(list(tmp_path.glob("building/*/checks.csv"))) == 2

@@ -70,9 +70,11 @@ def study(run: Run) -> Iterator[Check]:
         found = differences(CASES / f"{example}.toml", settings, folder)
         worst, mean = found.pop("flow"), found.pop("mean flow")
         yield Check.absolute(f"{name}: mean flow", mean, 0, FLOW_LIMIT, "ContamX")
-        yield Check.absolute(f"{name}: worst step's flow", worst, 0, FLOW_LIMIT, "ContamX")
+        yield Check.absolute(f"{name}: worst step's flow", worst, 0, FLOW_LIMIT, "ContamX").as_headline()
         for pollutant, miss in found.items():
-            yield Check.absolute(f"{name}: indoor mean of {pollutant}", miss, 0, limit, "ContamX")
+            yield Check.absolute(
+                f"{name}: indoor mean of {pollutant}", miss, 0, limit, "ContamX"
+            ).as_headline()
 
 
 def _week(path: Path) -> dict[str, Any]:

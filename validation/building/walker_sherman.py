@@ -203,7 +203,9 @@ def study(run: Run) -> Iterator[Check]:
         solution = solve_building(house(city, FITTED))
         tables = {"paper": np.array(list(city.table.values())), basis: figures(solution)}
         for check in checks(city, tables[basis], basis):
-            yield check.shortfall(*SHORTFALLS[check.name]) if check.name in SHORTFALLS else check
+            yield (
+                check.shortfall(*SHORTFALLS[check.name]) if check.name in SHORTFALLS else check.as_headline()
+            )
         if not run.quick:
             tables["first guess"] = simulated(city, FIRST_GUESS)
         columns = {

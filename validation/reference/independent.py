@@ -14,7 +14,7 @@ from leakcfd.errors import LeakError
 from leakcfd.fv.convergence import RELATIVE_KEYS
 from leakcfd.results.leak import solve_leak
 from validation.harness import ROOT, Check, Run
-from validation.solver.parallel import in_parallel
+from validation.parallel import in_parallel
 
 CASES = Path(__file__).parent / "cases"
 MESH_FOLDERS = (CASES, ROOT.parent.parent / "shared" / "files" / "meshes")

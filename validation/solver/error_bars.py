@@ -12,8 +12,8 @@ from leakcfd.errors import LeakError
 from leakcfd.models.solution import Solution
 from leakcfd.models.solve import solve
 from validation.harness import Check, Run
+from validation.parallel import in_parallel
 from validation.solver.leaks import SHAPES, random_leak
-from validation.solver.parallel import in_parallel
 
 FIRST_SEED = 11_000
 """The estimator's constants were set on seeds below 300, and from 10,000 to 10,400."""
@@ -88,7 +88,8 @@ def study(run: Run) -> Iterator[Check]:
             axes.set_title(f"{title} ({'relative' if quantity == 'flow' else 'absolute'})")
     for quantity, title in QUANTITIES.items():
         error, bar, fine_bar = results[quantity]
-        yield Check.at_least(f"{title}: share of errors within the bar", np.mean(error <= bar), 0.99, SOURCE)
+        covered = np.mean(error <= bar)
+        yield Check.at_least(f"{title}: share of errors within the bar", covered, 0.99, SOURCE).as_headline()
         sizeable = bar > NEGLIGIBLE
         share = np.mean(error[sizeable] <= bar[sizeable])
         yield Check.at_least(
@@ -100,8 +101,10 @@ def study(run: Run) -> Iterator[Check]:
                 1 / np.median((error / bar)[sizeable]),
                 20,
                 "so as to be of use",
-            )
-        yield Check.at_most(f"{title}: largest error", error.max(), 0.005, "the default tolerance")
+            ).as_headline()
+        yield Check.at_most(
+            f"{title}: largest error", error.max(), 0.005, "the default tolerance"
+        ).as_headline()
         yield Check.at_most(
             f"{title}: finer bar ÷ bar, median", np.median((fine_bar / bar)[sizeable]), 0.1, SOURCE
         )

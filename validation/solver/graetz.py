@@ -69,12 +69,14 @@ def _whole_solver(run: Run) -> Iterator[Check]:
         draw_series(axes, phis, found)
     for biots, penetration in found.items():
         worst = np.abs(penetration / graetz_penetration(phis, *biots) - 1).max()
-        yield Check.at_most(f"{walls_label(biots)}: largest relative error of P", worst, LIMIT, SOURCE)
+        yield Check.at_most(
+            f"{walls_label(biots)}: largest relative error of P", worst, LIMIT, SOURCE
+        ).as_headline()
 
     last = solved[SINK, SINK][-1]
     length = phis[-1] * PECLET * HEIGHT / 4
     friction = 2 * last.pressure_drop * HEIGHT**2 / (AIR.viscosity * VELOCITY * length)
-    yield Check.relative("f Re", friction, 24, LIMIT, "Poiseuille")
+    yield Check.relative("f Re", friction, 24, LIMIT, "Poiseuille").as_headline()
 
 
 def draw_series(axes: Any, phis: Floats, found: dict[tuple[float, float], Floats]) -> None:
@@ -99,7 +101,9 @@ def _modes(order: int, count: int) -> Iterator[Check]:
                 yield Check.relative(f"{label}: {letter}{k + 1}", values[k], expected[k], LIMIT, SOURCE)
         if biots in SHERWOOD:
             sherwood = 8 * found[0] / biots.count(SINK)
-            yield Check.relative(f"{label}: developed Sh", sherwood, SHERWOOD[biots], LIMIT, SOURCE)
+            yield Check.relative(
+                f"{label}: developed Sh", sherwood, SHERWOOD[biots], LIMIT, SOURCE
+            ).as_headline()
 
 
 def _slowest_modes(flow: FlowSolution, biots: tuple[float, float]) -> Floats:

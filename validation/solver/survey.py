@@ -14,8 +14,8 @@ from leakcfd.models.section.airflow import Workspace
 from leakcfd.models.section.flow_problem import TURBULENT, FlowProblem
 from leakcfd.models.solve import solve
 from validation.harness import Check, Run
+from validation.parallel import in_parallel
 from validation.solver.leaks import SHAPES, STEADY, random_leak
-from validation.solver.parallel import in_parallel
 
 SLOW = True
 FIRST_SEED, CASES, QUICK_CASES = 20_000, 1000, 12

@@ -18,9 +18,9 @@ from leakcfd.models.section.airflow import Workspace, find_stable_flow
 from leakcfd.models.section.flow_problem import FlowProblem, build_domain
 from leakcfd.models.section.stability import ORR, creeping_limit, least_damped_mode, search_shifts
 from validation.harness import Check, Run
+from validation.parallel import in_parallel
 from validation.solver.cracks import AIR, crack
 from validation.solver.leaks import random_leak
-from validation.solver.parallel import in_parallel
 from validation.stability.leaks import AXIS, even_expansion, half_chamber, onset
 
 SLOW = True

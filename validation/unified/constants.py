@@ -36,7 +36,8 @@ def study(run: Run) -> Iterator[Check]:
         misses = {"flow": flow_misses(cracks, FITTED), "penetration": penetration_misses(cracks, FITTED)}
         run.table(shape.lower(), cracks.to_dict("list") | {f"{key}_miss": misses[key] for key in misses})
         for (key, values), limit in zip(misses.items(), LIMITS[shape], strict=True):
-            yield Check.at_most(f"{shape}: worst miss in {key}", np.abs(values).max(), limit, "fresh solves")
+            worst = np.abs(values).max()
+            yield Check.at_most(f"{shape}: worst miss in {key}", worst, limit, "fresh solves").as_headline()
     plot_misses(run, fresh)
 
 
