@@ -140,6 +140,13 @@ class Space:
         moved.cache = Cache()
         return moved
 
+    def without_caches(self) -> "Space":
+        """Return the same cells and nodes in this process alone, without what solvers have stored here."""
+        bare = copy(self)
+        bare.backend, bare.owned = SERIAL, SERIAL.owned(len(self.cells))
+        bare.cache, bare.topology_cache = Cache(), Cache()
+        return bare
+
     def faces(self, order: int) -> Faces:
         """Return the faces of the control volumes round the nodes of this order."""
         return self.cache.get((Faces, order), lambda: self._faces(order))

@@ -6,7 +6,7 @@ are named as the result's keys are. A solution holds no solver, so it is cheap t
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
-from typing import Any, Self
+from typing import Any, Protocol, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -79,6 +79,13 @@ class WallSamples:
     """This is 2 D_h/(μU), in 1/Pa."""
     further: Mapping[str, Floats] = field(default_factory=dict)
     """These are further values, by their names in `WallProfile`."""
+
+
+class UnsampledFields(Protocol):
+    """Solved fields in the solver's own form, which is cheaper to keep than to sample on a plain mesh."""
+
+    def sample_into(self, solution: "Solution") -> "Solution":
+        """Return the solution with its ``fields`` and ``wall_samples``."""
 
 
 @dataclass(frozen=True)
@@ -450,6 +457,8 @@ class Solution:
     walls: Mapping[str, WallProfile] = field(default_factory=dict)
     wall_samples: WallSamples | None = None
     """A section has these in place of its ``walls`` until `with_wall_profiles` is called."""
+    polynomials: UnsampledFields | None = None
+    """A gas in a section has these in place of its ``fields`` until `with_fields` is called."""
     geometry: Mapping[str, float] = field(default_factory=dict)
     """The measures of the leak's shape by name, such as ``hydraulic_aperture``. A plain crack has none."""
     stability: Stability | None = None
@@ -492,6 +501,10 @@ class Solution:
     def model_error(self, key: str) -> float:
         """Return the model's own absolute error in the answer with this key, which is 0 if it has none."""
         return getattr(self if key == "penetration" else self.reduced, f"{key}_model_error", None) or 0.0
+
+    def with_fields(self) -> "Solution":
+        """Return this solution with its fields, which are sampled now if they were kept as polynomials."""
+        return self.polynomials.sample_into(self) if self.polynomials else self
 
     def with_warnings(self, *warnings: str) -> Self:
         """Return a copy with these warnings after its own."""

@@ -36,7 +36,7 @@ def solve(
 
 
 def solve_with_uncertainty(case: Case, progress: Progress | None = None, *, fields: bool = True) -> Solution:
-    """Solve a case as `leakcfd run` does, with its intervals and sensitivities, but no wall profiles yet."""
+    """Solve a case as `leakcfd run` does, with its intervals and sensitivities, but its fields unsampled."""
     solution, response = solve_with_response(case, progress, fields=fields, quoted=True)
     return add_uncertainty(case, solution, response, _solver_of_variants(progress))
 

@@ -93,6 +93,10 @@ class Result(KeyedResult):
     def __repr__(self) -> str:
         return summary(self._solution)
 
+    def __getstate__(self) -> dict[str, Any]:
+        """Return the state to pickle, with the fields as plain arrays, as a results folder holds them."""
+        return {**vars(self), "_solution": self._solution.with_fields()}
+
     def _repr_html_(self) -> str:
         return str(overview(self._solution))
 
@@ -161,14 +165,16 @@ class Result(KeyedResult):
         return plots.plot(self._with_profiles(), field, ax, limits)
 
     def _with_profiles(self) -> Solution:
-        """Return the solution with its wall profiles, which are worked out when they are first needed."""
-        if self._solution.wall_samples:
+        """Return the solution with its fields and wall profiles, which are made when first needed."""
+        if self._solution.polynomials or self._solution.wall_samples:
             from leakcfd.models.section.walls import with_wall_profiles  # `load` is quicker without it
 
             self._solution = with_wall_profiles(self._solution)
         return self._solution
 
+    @one_thread()
     def _fields(self) -> solutions.PointFields:
+        self._solution = self._solution.with_fields()
         if self._solution.fields is None:
             raise InputError(plots.NO_FIELDS)
         return self._solution.fields

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -12,7 +13,7 @@ from leakcfd.errors import ConvergenceError
 from leakcfd.fv import fluxes
 from leakcfd.fv.error_estimator import DualWeightedResidual, ErrorMap, has_thin_brinkman_layer
 from leakcfd.fv.flow.boundary_conditions import pressure_of, velocity_of
-from leakcfd.fv.flow.navier_stokes import FlowState, NavierStokes
+from leakcfd.fv.flow.navier_stokes import Drive, FlowState, NavierStokes
 from leakcfd.fv.flow.newton import Newton, Stalled, stage_tolerance
 from leakcfd.fv.reference import line_basis
 from leakcfd.fv.space import BoundarySides, Space
@@ -30,16 +31,37 @@ _RUNAWAY_EXPONENT = 1.2
 _SIDE_MIDPOINTS = (CORNERS[4] + np.roll(CORNERS[4], -1, axis=0)) / 2
 
 
-class FlowField:
-    """The velocity, flow rate and pressure drop of a state of some equations, in SI."""
+@dataclass(eq=False)
+class FlowPolynomials:
+    """A flow's values in SI: its nodal velocity, (2, cells, nodes), and pressure, (cells, nodes)."""
+
+    space: Space
+    drive: Drive
+    flow_rate: float
+    pressure_drop: float
+    velocity: Floats
+    pressure: Floats
+
+    def polynomials(self) -> "FlowPolynomials":
+        """Return these values alone, so that keeping them keeps no equations, matrices or factors."""
+        values = self.flow_rate, self.pressure_drop, self.velocity, self.pressure
+        return FlowPolynomials(self.space.without_caches(), self.drive, *values)
+
+
+class FlowField(FlowPolynomials):
+    """The flow that a state of some equations stands for."""
 
     def __init__(self, equations: NavierStokes, state: FlowState) -> None:
+        space, drive, conditions = equations.space, equations.drive, equations.conditions
+        super().__init__(
+            space,
+            drive,
+            flow_rate=state.evaluate(conditions.flow_rate),
+            pressure_drop=drive.density * state.evaluate(conditions.pressure_drop),
+            velocity=np.ascontiguousarray(velocity_of(state.cells, space.order)),
+            pressure=drive.density * pressure_of(state.cells, space.order),
+        )
         self.equations, self.state = equations, state
-        self.space, self.drive = equations.space, equations.drive
-        self.flow_rate = state.evaluate(equations.conditions.flow_rate)
-        self.pressure_drop = self.drive.density * state.evaluate(equations.conditions.pressure_drop)
-        self.velocity = np.ascontiguousarray(velocity_of(state.cells, self.space.order))
-        self.pressure = self.drive.density * pressure_of(state.cells, self.space.order)
         self.transport_cache = Cache(capacity=1)
         """Holds the advection–diffusion matrices of the last diffusivity, for the next gas that shares it."""
 
@@ -116,16 +138,22 @@ class FlowSolution(FlowField):
         scalars[:, 0] = by_strength
         return self.equations.zero_prescribed(self.factors.solve_transposed(derivatives, scalars))
 
+    def solve_own_adjoint(self) -> Floats:
+        """Solve for the adjoint of the flow's own goal, of shape (1, cells, unknowns)."""
+        return self._cache.get("adjoint", lambda: self.solve_adjoints(*self.goal_derivatives()))
+
     def estimate_error(self) -> ErrorMap:
         """Estimate the relative error in whichever of flow rate and pressure drop was not given."""
-        return self._cache.get(ErrorMap, lambda: self.estimate_error_in(*self.goal_derivatives()))
+        return self._cache.get(
+            ErrorMap, lambda: self._weighted_error(self.solve_own_adjoint(), *self.goal_derivatives())
+        )
 
-    def estimate_error_in(self, derivatives: Floats, by_strength: float = 0.0) -> ErrorMap:
-        """Estimate what this flow's error does to goals that have these derivatives by its unknowns.
+    def estimate_error_in(self, derivatives: Floats) -> ErrorMap:
+        """Estimate what this flow's error does to goals that have these derivatives by its unknowns."""
+        return self._weighted_error(self.solve_adjoints(derivatives), derivatives)
 
-        The estimate sums the dual-weighted residual, Newton's last step and the walls' unresolved detail.
-        """
-        adjoints = self.solve_adjoints(derivatives, by_strength)
+    def _weighted_error(self, adjoints: Floats, derivatives: Floats, by_strength: float = 0.0) -> ErrorMap:
+        """Sum the dual-weighted residual, Newton's last step and the walls' unresolved detail."""
         error = self._estimator.estimate(adjoints)
         if (step := self._last_step) is not None:
             change = inner_products(derivatives, step.cells[None])[:, 0] + by_strength * step.scalars[0]

@@ -21,7 +21,8 @@ from leakcfd.mesh.topology import chains
 from leakcfd.models.ageing.history import solve_history
 from leakcfd.models.ageing.leak import SampledLeak
 from leakcfd.models.section.airflow import Workspace
-from leakcfd.models.section.gas import transport_gas, with_gas_fields
+from leakcfd.models.section.fields import GasPolynomials
+from leakcfd.models.section.gas import transport_gas
 from leakcfd.models.section.porous import solve_porous
 from leakcfd.models.section.response import SectionResponse
 from leakcfd.models.solution import Solution
@@ -139,7 +140,7 @@ def solve_ageing_section(
     if not fields:
         return solution
     divisions = RefinementHistory.starting_at(finest.flow).display_divisions
-    solution = with_gas_fields(solution, response.airflow.problem, transport, divisions)
+    solution = GasPolynomials.of(response.airflow.problem, transport, divisions).sample_into(solution)
     assert solution.wall_samples
     velocities: Mapping[str, Floats] = finest.wall_velocities(aged.velocities, solution)
     return replace(solution, wall_samples=replace(solution.wall_samples, uptake_velocities=velocities))

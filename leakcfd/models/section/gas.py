@@ -16,11 +16,10 @@ from leakcfd.fv.transport.advection_diffusion import TransportCoefficients
 from leakcfd.fv.transport.solution import TransportSolution
 from leakcfd.models.section.airflow import Airflow, Workspace
 from leakcfd.models.section.comparisons import gas_comparisons
-from leakcfd.models.section.flow_problem import FlowProblem
+from leakcfd.models.section.fields import GasPolynomials
 from leakcfd.models.section.response import SectionResponse, Sink
 from leakcfd.models.section.result import section_solution
-from leakcfd.models.section.walls import sample_walls
-from leakcfd.models.solution import UPTAKE, PointFields, Solution, normalised_shares
+from leakcfd.models.solution import UPTAKE, Solution, normalised_shares
 from leakcfd.properties.gases import Gas
 
 _HALF_TO_WHOLE = np.array([[1, 0, 0], [0, 0.5, 0.5], [0, 0.5, 0.5]])
@@ -47,7 +46,7 @@ def transport_gas(
 ) -> tuple[Solution, SectionResponse]:
     """Refine onwards from the airflow until the penetration and every uptake meet the tolerance too.
 
-    ``sinks`` are the porous regions' laws of uptake. Fields and wall profiles are made only if asked for.
+    ``sinks`` are the porous regions' laws of uptake. The fields are kept only if asked for.
     """
     problem, domain = airflow.problem, airflow.problem.domain
     velocities = case.uptake_velocities(domain.surfaces)
@@ -84,17 +83,7 @@ def transport_gas(
             with suppress(ConvergenceError):  # such as for want of cells, which must not cost the answer
                 finer = airflow.solver.raise_order(history.flow)
                 finest = TransportSolution(finer, coefficients, domain.inlet, domain.outlet)
-        solution = with_gas_fields(solution, problem, finest, history.display_divisions)
+        solution = replace(
+            solution, polynomials=GasPolynomials.of(problem, finest, history.display_divisions)
+        )
     return solution, response
-
-
-def with_gas_fields(
-    solution: Solution, problem: FlowProblem, transport: TransportSolution, divisions: int
-) -> Solution:
-    """Return the solution with its fields and wall samples, on a plain mesh of so many divisions."""
-    flow, coefficients = problem.sample(transport.flow, divisions), transport.coefficients
-    # A polynomial overshoots a bound by no more than its own error, so this brings it nearer the truth.
-    concentration = flow.sample(transport.concentration).clip(0, 1)
-    shown = PointFields(flow.mesh, flow.velocity, flow.pressure, concentration)
-    samples = sample_walls(problem.domain, flow, coefficients.uptake_velocity, coefficients.diffusivity)
-    return replace(solution, fields=shown, wall_samples=samples)

@@ -13,13 +13,14 @@ from leakcfd.fv.adaptivity import GoalValues, RefinementHistory
 from leakcfd.fv.convergence import Estimate, resolved_penetration
 from leakcfd.fv.flow.boundary_conditions import velocity_of
 from leakcfd.fv.flow.solution import FlowSolution
+from leakcfd.fv.reference import order_change
 from leakcfd.fv.sensitivity.shape import smooth_adjoint, solve_nearby_flow, wall_displacement
 from leakcfd.fv.sensitivity.uptake import WallReducedBasis, uptake_derivatives
 from leakcfd.fv.space import Space
 from leakcfd.fv.transport.solution import PENETRATION_ONLY, TransportSolution
 from leakcfd.interpolation import interpolate_on_chebyshev_grid
-from leakcfd.mesh.cells import KINK
 from leakcfd.models.section.airflow import Airflow
+from leakcfd.models.section.fields import GasPolynomials
 from leakcfd.models.solution import Solution
 from leakcfd.models.uncertainty.response import LogDerivatives, Response, SurfaceGroups, scale_velocities
 
@@ -95,34 +96,15 @@ class SectionResponse(Response):
         return self._slopes(space.moved(_STEP * self._gap / 2 * step), 1.0)
 
     def add_local_sensitivities(self, solution: Solution, flow_exponent: float) -> Solution:
-        """Add the local sensitivities along the walls, and the stream function.
-
-        More uptake removes C × its adjoint. A wall that advances stops the flow's shear × its adjoint's.
-        """
-        if solution.fields is None or solution.wall_samples is None:
+        if not isinstance(kept := solution.polynomials, GasPolynomials):
             return solution
-        flow, gas = self.history.flow, self.transport
-        sampled = self._problem.sample(flow, self.history.display_divisions)
-        concentration, adjoint = sampled.sample(
-            np.array([gas.concentration, smooth_adjoint(gas.solve_adjoints()[0])])
-        )
-        (flow_adjoint,) = velocity_of(flow.solve_adjoints(*flow.goal_derivatives()), flow.space.order)
-        shears = sampled.wall_shear * sampled.shear_of(smooth_adjoint(flow_adjoint)) / flow.drive.viscosity
-        # The base mesh's points keep their numbers in the sampled one.
-        shears[np.flatnonzero(flow.space.cells.reentrant_angle > KINK)] = np.nan
-        share, per_drop = (
-            0.5 if self._problem.mirror else 1.0,
-            -flow_exponent if flow.drive.flow_rate else 1.0,
-        )
-        further = {
-            "removal": share * (concentration * adjoint).clip(0),
-            "throttling": share * per_drop * shears / flow.drive.density,
-        }
-        fields = replace(
-            solution.fields,
-            extra={**solution.fields.extra, "stream_function": sampled.solve_stream_function()},
-        )
-        return replace(solution, wall_samples=replace(solution.wall_samples, further=further), fields=fields)
+        flow = self.history.flow
+        (adjoint,) = velocity_of(flow.solve_own_adjoint(), flow.space.order)
+        at_fixed_drop = smooth_adjoint(adjoint) * (-flow_exponent if flow.drive.flow_rate else 1.0)
+        # The fields of a straight crack may be of a higher order than its answer.
+        by_flow = at_fixed_drop @ order_change(flow.space.order, kept.flow.space.order)
+        adjoints = smooth_adjoint(self.transport.solve_adjoints()[0]), by_flow
+        return replace(solution, polynomials=replace(kept, adjoints=adjoints))
 
     def _rates(self, velocities: Mapping[str, float]) -> dict[str, float]:
         """Turn uptake velocities into the transport's rates, which for a porous region are loss rates."""

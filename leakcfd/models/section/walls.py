@@ -35,10 +35,11 @@ def sample_walls(
 
 
 def with_wall_profiles(solution: Solution) -> Solution:
-    """Return the solution with its walls' profiles worked out from their samples, if it has those.
+    """Return the solution with its fields, and with its walls' profiles if it has their samples.
 
     That takes a solve for the cross-sections, which most callers can do without.
     """
+    solution = solution.with_fields()
     samples, fields = solution.wall_samples, solution.fields
     if samples is None or fields is None:
         return solution
