@@ -60,13 +60,15 @@ def solve_with_response(
     workspace: Workspace | None = None,
     fields: bool = True,
     quoted: bool = False,
+    model_error: bool = True,
 ) -> tuple[Solution, Response | None]:
     """Return a case's solution and, for a gas, its response to other inputs, which holds the solver.
 
     A reduced model is stricter with an answer that is ``quoted`` by itself, and not as one point of a table.
+    Without ``model_error`` it leaves its own error at 0, for a caller that knows it from nearby cases.
     """
     workspace = workspace or Workspace()
-    solution, response = _solve_by_model(case, workspace, progress, fields, quoted)
+    solution, response = _solve_by_model(case, workspace, progress, fields, quoted, model_error)
     if case.geometry.solved_as != "blanket":
         domain = case.geometry.domain() if case.geometry.is_reduced else workspace.domain(case)
         solution = with_groups(case, domain, solution)
@@ -89,7 +91,7 @@ def _held_to_relative_tolerance(case: Case, solution: Solution) -> Solution:
 
 
 def _solve_by_model(
-    case: Case, workspace: Workspace, progress: Progress | None, fields: bool, quoted: bool
+    case: Case, workspace: Workspace, progress: Progress | None, fields: bool, quoted: bool, model_error: bool
 ) -> tuple[Solution, Response | None]:
     if case.ages:
         return _solve_ageing(case, workspace, progress, fields), None
@@ -97,7 +99,7 @@ def _solve_by_model(
     if case.geometry.is_reduced:
         from leakcfd.models.reduced.solve import solve_reduced
 
-        return solve_reduced(reduced_model(case), progress, fields, quoted)
+        return solve_reduced(reduced_model(case), progress, fields, quoted, model_error)
     gas = case.resolved_gas()
     if gas is None and case.geometry.solved_as == "blanket":
         from leakcfd.models.particles.blanket import solve_blanket_particles

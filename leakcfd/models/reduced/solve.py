@@ -36,12 +36,13 @@ _USELESS_TO_QUOTE, _USELESS_AT_ALL = 0.25, 0.5
 
 
 def solve_reduced(
-    model: ReducedModel, progress: Progress | None, fields: bool, quoted: bool
+    model: ReducedModel, progress: Progress | None, fields: bool, quoted: bool, model_error: bool = True
 ) -> tuple[Solution, MultilevelResponse | None]:
     """Solve a front view or an aperture map, and return its solution and a gas's response.
 
     With a list of sizes, the standard keys and the fields are those of the size that penetrates best. An
     answer that is ``quoted`` by itself is refused at a smaller model error than a point of a table is.
+    Without ``model_error`` that error is not estimated, and is given as 0.
     """
     case, diameters = model.case, model.case.pollutant.diameters
     names = ["penetration", *(UPTAKE + wall for wall in model.domain.walls)]
@@ -56,9 +57,9 @@ def solve_reduced(
     shares = np.maximum([[study.estimates[goal].value for goal in row] for row in goals], 0)
     shares /= shares.sum(axis=1, keepdims=True)
     shown = int(shares[:, 0].argmax())
-    if progress:
+    if progress and model_error:
         progress("estimating the model error")
-    error = model.model_error(finest, shares[:, 0])
+    error = model.model_error(finest, shares[:, 0]) if model_error else ModelError(0.0, np.zeros(len(shares)))
     penetration_errors = _with_flow_error(case, error, shares[:, 0])
     limit = _USELESS_TO_QUOTE if quoted else _USELESS_AT_ALL
     _refuse_useless(model, finest, error, penetration_errors, limit)
