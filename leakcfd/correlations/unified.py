@@ -2,7 +2,7 @@
 
 Air is drawn from still air through a sharp entrance, and leaves as a jet. The groups are on the gap d:
 Re = Ud/ν, Sc = ν/D, the slenderness Λ = L/d, and each wall's Biot number Bi = v_s d/D. The exact limits are
-built in, and `UnifiedConstants` holds all that is fitted. docs/unified.md gives the accuracy.
+built in, and `UnifiedConstants` holds all that is fitted. docs/correlations.md gives the accuracy.
 """
 
 from typing import NamedTuple

@@ -94,7 +94,7 @@ def test_a_failed_look_up_names_the_mend(name, gas, message):
 
 
 def test_the_manual_shows_the_librarys_values():
-    page = (REPO / "docs" / "materials.md").read_text(encoding="utf-8")
+    page = (REPO / "docs" / "uncertainty.md").read_text(encoding="utf-8")
     rows = re.findall(r"^\| `([^`]+)` \| (\d\S+) \| (\d\S+) \| (\d\S+) \|", page, re.MULTILINE)
     assert len(rows) > 5
     for name, *values in rows:

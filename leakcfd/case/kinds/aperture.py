@@ -218,7 +218,7 @@ class StackCrop(MapCrop):
 
 
 class StackGeometry(MapGeometry, TracedGeometry):
-    """A segmented CT stack, indexed (z, y, x), whose crack becomes a map (see docs/ct-stacks.md)."""
+    """A segmented CT stack, indexed (z, y, x), whose crack becomes a map (see docs/scans.md)."""
 
     kind: Literal["aperture"] = "aperture"
     file: CaseFileOrFolder | None = None

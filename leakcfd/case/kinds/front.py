@@ -1,4 +1,4 @@
-"""Leaks seen from the front, with ``kind = "hole"`` and ``kind = "slot"`` (see docs/front-view.md)."""
+"""Leaks seen from the front, with ``kind = "hole"`` and ``kind = "slot"`` (see docs/pictures.md)."""
 
 from __future__ import annotations
 

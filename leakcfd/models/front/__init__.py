@@ -1,4 +1,4 @@
 """Front views: developed flow and transport in an opening that runs straight through the wall.
 
-docs/front-view.md describes the model.
+docs/pictures.md describes the model.
 """
