@@ -16,12 +16,20 @@ DOCS = Path(__file__).resolve().parent
 @click.command()
 @click.option("--out", type=Path, default=DOCS.parent / "build" / "site", help="Folder for the site.")
 @click.option("--examples/--no-examples", default=True, help="Whether to run the examples first.")
-@click.option("--only", metavar="TEXT", help="Run the examples with this in their name, and build nothing.")
-@click.option("--update", is_flag=True, help="Rewrite the printed figures, pictures and diagrams.")
+@click.option(
+    "--only",
+    metavar="TEXT",
+    help='Run the examples with this in their name, and build nothing. Or "tables", with --update.',
+)
+@click.option("--update", is_flag=True, help="Rewrite the tables, printed figures, pictures and diagrams.")
 @click.option("--workers", "-j", type=click.IntRange(1), help="Examples at a time.  [default: one a core]")
 def main(out: Path, examples: bool, only: str | None, update: bool, workers: int | None) -> None:
     """Run every example of the manual, then build its site."""
-    if examples:
+    if update and only in (None, "tables"):
+        from docs.tools.reference import update_tables
+
+        update_tables(DOCS)
+    if examples and only != "tables":
         chosen = [one for one in _all_examples() if (only or "").lower() in one.name.lower()]
         if not chosen:
             raise click.UsageError(f"No example has '{only}' in its name.")

@@ -8,7 +8,7 @@ import math
 import numbers
 import re
 import unicodedata
-from functools import cache, lru_cache
+from functools import cache, lru_cache, partial
 from typing import Annotated, Any, NamedTuple
 
 from pydantic import AfterValidator, BeforeValidator
@@ -182,7 +182,18 @@ def _registry() -> Any:
 
 def quantity(unit: str) -> BeforeValidator:
     """Return the annotation that makes a field a quantity, as in ``Annotated[float, quantity("m")]``."""
-    return BeforeValidator(lambda value: to_si(value, unit))
+    return BeforeValidator(partial(to_si, unit=unit))
+
+
+def within(low: float, high: float, refusal: str) -> AfterValidator:
+    """Return the annotation that limits a field. The ``refusal`` is a message with a place for the value."""
+    return AfterValidator(partial(_require_within, ge=low, le=high, refusal=refusal))
+
+
+def _require_within(value: float, *, ge: float, le: float, refusal: str) -> float:
+    if not ge <= value <= le:
+        raise InputError(refusal.format(value))
+    return value
 
 
 def _whole_number(value: object) -> int:

@@ -26,15 +26,21 @@ class Ageing(Table):
     """A surface's ``ageing``. The law is a ``table``, a power if it has an ``exponent``, or exponential."""
 
     aged: Gamma | None = None
-    """The reaction probability γ tends to this value. A power law's is 0 by default."""
+    """The reaction probability γ tends to this value. With an ``exponent``, the default is 0."""
     capacity: Annotated[units.Dose, Field(ge=1e-12, le=1e6)] | None = None
-    """The dose is measured against this one, in mol/m²."""
+    """The law measures the dose against this one.
+
+    Without an ``exponent``, γ approaches ``aged`` by a factor e for each such dose.
+    """
     exponent: Annotated[units.Number, Field(gt=0, le=100)] | None = None
     """The reaction probability falls as this power of 1 + dose/capacity."""
     table: Annotated[list[tuple[Dose, Gamma]], Field(min_length=1, max_length=10_000)] | None = None
-    """Each row is a dose, in mol/m², and γ at that dose."""
+    """Each row holds a dose and γ at that dose, in place of a formula.
+
+    Between rows γ is linear, and after the last it is constant.
+    """
     recovery: Annotated[units.Time, Field(ge=1)] | None = None
-    """The dose fades by a factor e in this time, in s. By default it only grows."""
+    """The dose fades by a factor e in this time. By default the dose only grows."""
 
     @model_validator(mode="before")
     @classmethod
@@ -103,13 +109,17 @@ class LeakExposure(SeriesFile):
     """The table ``[exposure]`` of a case: the outdoor concentration, and the times to report."""
 
     concentration: Several[str | float] | None = None
-    """The outdoor concentration is a constant, such as ``"50 ppb"``, or a daily cycle of equal steps."""
+    """The outdoor concentration is a constant, such as ``"50 ppb"``, or a list that shares each day equally.
+    """
     reference_temperature: Annotated[units.Temperature, Field(ge=180, le=370)] | None = None
-    """A record in mass per volume refers to air at this temperature, in K."""
+    """A record in mass per volume refers to air at this temperature."""
     times: Annotated[tuple[Elapsed, ...], Field(min_length=1, max_length=100_000)] | None = None
-    """The history is reported at these times after the start, in s."""
+    """The history is reported at these times after the start, in rising order."""
     duration: Annotated[units.Time, Field(gt=0, le=LONGEST_EXPOSURE)] | None = None
-    """The exposure lasts this long, in s. By default it ends with the ``times``, or else with the record."""
+    """The exposure lasts this long.
+
+    By default it ends with the last of ``times``, or else with the record.
+    """
 
     @field_validator("times", mode="before")
     @classmethod

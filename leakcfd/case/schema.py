@@ -95,19 +95,25 @@ class Case(Table):
     """
 
     title: str = ""
+    """The summary and the report carry this title."""
     geometry: SerializeAsAny[Geometry]
+    """This table gives the shape of the leak. Its ``kind`` decides which other keys it takes."""
     flow: Flow
+    """This table says what drives the air."""
     air: AirTable = Field(default_factory=AirTable)
+    """This table gives the state of the air."""
     pollutant: Pollutant = Field(default_factory=lambda: Pollutant(gas="ozone"))
+    """This table names a gas or particles. Without it, the pollutant is ozone."""
     walls: dict[str, Wall] = Field(default_factory=dict)
-    """Each wall's uptake is given under its name, and ``all`` covers the walls that are not named."""
+    """Each wall's uptake of a gas is given under the wall's name. The name ``all`` covers the others."""
     exposure: LeakExposure | None = None
     """Walls that age are followed through this exposure."""
     solver: Solver = Field(default_factory=Solver, validate_default=True)
+    """This table sets the accuracy of the solution."""
     uncertainty: CaseUncertainty | None = None
+    """This table controls the sampling of uncertain inputs."""
     sweep: dict[str, Any] = Field(default_factory=dict)
-    """The sweep is held as written, so a dotted key without quotes is nested tables. A single run ignores it.
-    """
+    """``leakcfd sweep`` solves the case at each point of this table. A single run ignores it."""
     _ranges: dict[Place, InputRange] = PrivateAttr(default_factory=dict)
 
     @model_validator(mode="before")

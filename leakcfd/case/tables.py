@@ -27,6 +27,19 @@ _LIGHTEST, _DENSEST = 0.05, 23
 """Particles range from soot to the densest solid, in g/cm³. None is as light as this many kg/m³."""
 
 Diameter = Annotated[units.Length, Field(gt=0)]
+LeakTemperature = Annotated[
+    units.Temperature,
+    units.within(150, 1500, '{:g} K is outside 150 to 1500 K. A bare number is in kelvin; write "20 degC".'),
+]
+AbsolutePressure = Annotated[
+    units.Pressure,
+    units.within(
+        2e3,
+        1e7,
+        '{:g} Pa is outside 2 kPa to 10 MPa. This is the absolute pressure, such as "1 atm"; '
+        "the difference across the leak is flow.pressure_drop.",
+    ),
+]
 
 MAX_CELLS_LIMIT = 4_000_000
 DRIVERS = ("pressure_drop", "mean_velocity", "flow_rate", "reynolds")
@@ -51,12 +64,13 @@ class DiameterRange(Table):
     """Particle diameters in geometric progression."""
 
     first: Diameter = Field(alias="from")
-    """The key ``from`` is the first diameter, in metres."""
+    """The range starts at this diameter."""
     last: Diameter = Field(alias="to")
-    """The key ``to`` is the last diameter, in metres."""
+    """The range ends at this diameter."""
     count: units.Count = Field(ge=2, le=MAX_DIAMETERS)
-    """The range has this many diameters, with both its ends."""
+    """The range has this many diameters, including both ends."""
     spacing: Literal["log"] = "log"
+    """Neighbouring diameters are always in equal ratios."""
 
     _check_ends = field_validator("first", "last", mode="before")(_check_diameter)
 
@@ -70,11 +84,11 @@ class Aerosol(Table):
     """A lognormal distribution of particle sizes, given by one of its two medians."""
 
     count_median_diameter: Diameter | None = None
-    """Half of the particles are smaller than this diameter, in metres."""
+    """Half of the particles are smaller than this diameter."""
     mass_median_diameter: Diameter | None = None
-    """Half of the mass is in particles smaller than this diameter, in metres."""
+    """Half of the mass is in particles smaller than this diameter. Give only one of the two medians."""
     geometric_sd: units.Number = Field(gt=1, le=5)
-    """The geometric standard deviation of the diameter is a pure number."""
+    """The diameters have this geometric standard deviation."""
 
     _check_medians = field_validator(*MEDIANS, mode="before")(_check_diameter)
 
@@ -105,18 +119,27 @@ class Particles(Table):
     particle_diameter: (
         Diameter | Annotated[list[Diameter], Field(min_length=1, max_length=MAX_DIAMETERS)] | None
     ) = None
-    """The diameter, in metres, is one value, a list or a `DiameterRange`."""
+    """The particles have these diameters, from 0.1 nm to 1 mm.
+
+    The key also takes a range, ``{ from, to, count }``.
+    """
     particle_density: units.Density = Field(default=1000.0, gt=0)
-    """The density of the particles' material is in kg/m³."""
+    """The particles' material has this density.
+
+    A value from 0.05 to 23 is refused, as it is surely in g/cm³.
+    """
     gravity: str | tuple[float, float] = "-y"
-    """Things fall in this direction, which is a name in `DIRECTIONS` or a vector (x, y)."""
+    """Particles fall in this direction.
+
+    Write ``"-y"``, ``"+y"``, ``"-x"``, ``"+x"``, ``"none"``, or a vector such as ``[1, -1]``.
+    """
     interception: bool = False
     """If true, walls catch a particle at its radius, as fibres always do.
 
-    If it is not given, walls do so once a size that gets through is not small beside the gap.
+    Left out, it becomes true if a size above 5 % of the narrowest gap gets through.
     """
     aerosol: Aerosol | None = None
-    """Penetration is also averaged over this distribution of sizes."""
+    """The penetration is also averaged over this lognormal distribution of sizes."""
 
     @property
     def diameters(self) -> tuple[float, ...]:
@@ -190,20 +213,20 @@ class Flow(Table):
     """The table ``[flow]``: what drives the air, and how it enters."""
 
     pressure_drop: units.Pressure | None = None
-    """The pressure falls by this much across the leak, in Pa."""
+    """The outdoor pressure exceeds the indoor pressure by this much."""
     mean_velocity: units.Velocity | None = None
-    """The mean velocity, in m/s, is the flow rate over the leak's gap."""
+    """The air has this mean velocity, which is the flow rate divided by the leak's gap."""
     flow_rate: units.FlowPerWidth | None = None
-    """The flow rate is per metre of the crack's width, in m²/s."""
+    """This volume flow passes through each metre of the crack's width."""
     reynolds: units.Number | None = None
-    """The Reynolds number is Ud/ν, on the mean velocity U and the gap d."""
+    """The flow has this Reynolds number Ud/ν, on the mean velocity U and the gap d."""
     entrance: Entrance = "plenum"
-    """Air comes from a still plenum, or enters with a developed or a uniform profile.
+    """The air comes from still outdoor air, or enters with a developed or a uniform profile.
 
-    The default depends on the kind of geometry.
+    A mesh or a blanket that is solved by itself takes ``"developed"`` by default.
     """
     reverse: bool = False
-    """If true, air enters at the exit."""
+    """If true, the air enters at the exit. The walls keep their names."""
 
     @field_validator(*DRIVERS)
     @classmethod
@@ -233,50 +256,34 @@ class Flow(Table):
 class AirTable(Table):
     """The table ``[air]``. A property that is not given follows from the temperature and the pressure."""
 
-    temperature: units.Temperature = 293.15
-    """The temperature is in K."""
-    pressure: units.Pressure = 101325.0
-    """The pressure is absolute, in Pa."""
+    temperature: LeakTemperature = 293.15
+    """The air and the walls have this temperature."""
+    pressure: AbsolutePressure = 101325.0
+    """The air has this absolute pressure."""
     density: Annotated[units.Density, Field(gt=0)] | None = None
-    """The density is in kg/m³."""
+    """This density replaces the one that follows from the temperature and the pressure."""
     viscosity: Annotated[units.Viscosity, Field(gt=0)] | None = None
-    """The dynamic viscosity is in Pa s."""
+    """This dynamic viscosity replaces the one that follows from the temperature."""
     mean_free_path: Annotated[units.Length, Field(gt=0)] | None = None
-    """The mean free path of the air's molecules is in metres."""
-
-    @field_validator("temperature")
-    @classmethod
-    def _check_temperature(cls, kelvin: float) -> float:
-        if not 150 <= kelvin <= 1500:
-            raise InputError(
-                f'{kelvin:g} K is outside 150 to 1500 K. A bare number is in kelvin; write "20 degC".'
-            )
-        return kelvin
-
-    @field_validator("pressure")
-    @classmethod
-    def _check_pressure(cls, pascals: float) -> float:
-        if not 2e3 <= pascals <= 1e7:
-            raise InputError(
-                f'{pascals:g} Pa is outside 2 kPa to 10 MPa. This is the absolute pressure, such as "1 atm"; '
-                "the difference across the leak is flow.pressure_drop."
-            )
-        return pascals
+    """This mean free path of the air's molecules replaces the computed one."""
 
 
 class Pollutant(Particles):
     """The table ``[pollutant]``: either a gas or particles."""
 
     gas: str | None = None
-    """The gas's name selects the properties that are not given here."""
+    """The pollutant is ozone, SO2, NO2, sarin, formaldehyde, or a gas that you name.
+
+    A gas of your own needs ``diffusivity``, and ``mean_speed`` or ``molar_mass``.
+    """
     diffusivity: Annotated[units.Diffusivity, Field(gt=0)] | None = None
-    """The gas's diffusivity in air is in m²/s."""
+    """This diffusivity in air replaces the gas's built-in one."""
     schmidt: Annotated[units.Number, Field(gt=0)] | None = None
-    """The Schmidt number ν/D sets the diffusivity."""
+    """This Schmidt number ν/D sets the diffusivity, in place of ``diffusivity``."""
     mean_speed: Annotated[units.Velocity, Field(gt=0)] | None = None
-    """The mean thermal speed of the gas's molecules is in m/s."""
+    """This mean thermal speed of the gas's molecules replaces the computed one."""
     molar_mass: Annotated[units.MolarMass, Field(gt=0)] | None = None
-    """The gas's molar mass is in kg/mol."""
+    """This molar mass replaces the gas's built-in one."""
 
     @model_validator(mode="before")
     @classmethod
@@ -331,15 +338,18 @@ class Wall(Table):
     """A leak wall's uptake of a gas, as an entry of a case's ``[walls]`` states it."""
 
     material: str | None = None
-    """The material's name selects a measured reaction probability."""
+    """The wall has the measured reaction probability of this material, which ``leakcfd materials`` lists."""
     gamma: Annotated[units.Number, Field(ge=0, le=1)] | None = None
-    """The reaction probability γ is the share of the gas's collisions with the wall that remove it."""
+    """This share γ of the gas's collisions with the wall removes the gas. A γ of 0 is an inert wall."""
     uptake_velocity: Annotated[units.Velocity, Field(ge=0)] | None = None
-    """The uptake velocity, in m/s, is the flux into the wall over the concentration beside it."""
+    """The flux into the wall is this velocity times the concentration at the wall."""
     biot: Annotated[float, Field(ge=0, allow_inf_nan=True)] | None = None
-    """The Biot number is kd/D, on the uptake velocity k and the gap d. Infinity is a perfect sink."""
+    """The wall has this Biot number kd/D, on the uptake velocity k and the gap d.
+
+    A value of ``inf`` is a perfect sink.
+    """
     ageing: Ageing | None = None
-    """The wall's γ changes by this law as it takes up the gas, and the other keys describe it when fresh."""
+    """The wall's γ changes by this law as it takes up the gas. The other keys describe the fresh wall."""
 
     @field_validator("biot", mode="before")
     @classmethod
@@ -387,14 +397,14 @@ class Solver(Table):
     """The table ``[solver]``."""
 
     tolerance: units.Number = Field(default=0.005, gt=0, lt=1)
-    """Refinement stops once the error bars are within this.
+    """Refinement stops once the error bars are within this tolerance.
 
     It is absolute on penetration and uptake, and relative on flow rate, pressure drop and decay rate.
     """
     relative: bool = False
     """If true, the tolerance on penetration applies to ln P, so that a tiny penetration is resolved too."""
     max_cells: units.Count = Field(default=400_000, gt=0, le=MAX_CELLS_LIMIT)
-    """No mesh of more cells than this is tried."""
+    """No mesh of more cells than this is tried. For an aperture map the default is 1,500,000."""
     backend: Literal["scipy", "petsc", "petsc-krylov"] = "scipy"
     """This library solves the linear systems."""
 
@@ -411,9 +421,9 @@ class CaseUncertainty(Table):
     """The table ``[uncertainty]``."""
 
     seed: units.Count = Field(default=0, ge=0)
-    """The samples of the uncertain inputs are drawn from this seed."""
+    """The samples of the uncertain inputs are drawn from this seed, so a run repeats exactly."""
     in_sweeps: bool | None = None
-    """A sweep's points get intervals and every sensitivity if this is true, and none if it is false.
+    """By default, the points of a sweep or an ensemble get their intervals and the sensitivity to γ.
 
-    By default they get the intervals and the sensitivity to γ.
+    True adds the other sensitivities. False leaves all of these out, which is quickest.
     """

@@ -67,7 +67,10 @@ def _parse_quantity(_context: click.Context, _option: click.Parameter, text: str
 
 
 _out_option = click.option(
-    "--out", type=_PATH, metavar="DIR", help="Folder for the results.  [default: named after the file]"
+    "--out",
+    type=_PATH,
+    metavar="DIR",
+    help="Write the results into this folder.  [default: named after the file]",
 )
 _set_option = click.option(
     "--set",
@@ -75,7 +78,7 @@ _set_option = click.option(
     multiple=True,
     metavar="KEY=VALUE",
     callback=_parse_settings,
-    help='Override a key of the file, as in --set "flow.pressure_drop=4 Pa". Repeatable.',
+    help='Override a key of the file, as in --set "flow.pressure_drop=4 Pa". The flag can be repeated.',
 )
 _json_option = click.option(
     "--json", "as_json", is_flag=True, help="Print one JSON document and nothing else."
@@ -86,7 +89,7 @@ _workers_option = click.option(
     "-j",
     type=click.IntRange(min=1),
     metavar="N",
-    help="Processes to use.  [default: one for each core]",
+    help="Use this many processes.  [default: one for each core]",
 )
 
 
@@ -183,7 +186,9 @@ def sweep(
 
 @group.command()
 @click.argument("case", type=_PATH)
-@click.option("--seeds", type=int, default=20, metavar="N", show_default=True, help="Realisations to solve.")
+@click.option(
+    "--seeds", type=int, default=20, metavar="N", show_default=True, help="Solve this many realisations."
+)
 @_workers_option
 @_common_options
 def ensemble(
@@ -221,25 +226,29 @@ def ensemble(
     default="penetration",
     metavar="NAME",
     show_default=True,
-    help="What the formula gives: a group such as sherwood or friction, or a key of the result.",
+    help="The formula gives this: a group such as sherwood or friction, or a key of the result.",
 )
 @click.option(
     "--over",
     multiple=True,
     metavar="KEY=LOW:HIGH",
-    help="A range of a key or a group, as in --over reynolds=1:100. Repeatable.  "
+    help="Vary a key or a group over a range, as in --over reynolds=1:100. The flag can be repeated.  "
     "[default: the case's [sweep]]",
 )
-@click.option("--samples", type=int, default=40, metavar="N", show_default=True, help="Points to solve.")
-@click.option("--seed", type=int, default=0, metavar="N", show_default=True, help="Of the samples.")
-@click.option("--fit", multiple=True, metavar="NAMES", help="Constants to refit, as in --fit a,b.")
+@click.option(
+    "--samples", type=int, default=40, metavar="N", show_default=True, help="Solve this many points."
+)
+@click.option(
+    "--seed", type=int, default=0, metavar="N", show_default=True, help="Draw the points from this seed."
+)
+@click.option("--fit", multiple=True, metavar="NAMES", help="Refit these constants, as in --fit a,b.")
 @click.option(
     "--constant",
     "constants",
     multiple=True,
     metavar="NAME=VALUE",
     callback=_parse_settings,
-    help="Replace a constant's default. Repeatable.",
+    help="Replace a constant's default. The flag can be repeated.",
 )
 @click.option(
     "--accuracy",
@@ -247,7 +256,7 @@ def ensemble(
     default=0.01,
     metavar="MISS",
     show_default=True,
-    help="Of the region that is reported.",
+    help="Report the region in which every miss is within this accuracy.",
 )
 @_workers_option
 @_common_options
@@ -303,7 +312,7 @@ def verify(
     metavar="P",
     show_default=True,
     callback=_parse_quantity,
-    help="Where the tables end, if the flow stays laminar so far.",
+    help="End the tables at this pressure, if the flow stays laminar so far.",
 )
 @_workers_option
 @_common_options
@@ -318,7 +327,8 @@ def calibrate(
 ) -> None:
     """Make a leak model for buildings.
 
-    Tabulates flow and penetration over pressure, in both directions, and fits the correlations' constants.
+    The model tabulates flow and penetration over pressure, in both directions. It also holds the
+    correlations' constants, fitted to those tables.
     """
     from leakcfd.report.study.calibration import summary
     from leakcfd.results.calibration import CALIBRATION_FILES, save_calibration, solve_calibration
@@ -340,16 +350,16 @@ def calibrate(
 @click.option(
     "--parameter",
     metavar="NAME",
-    help="gamma, height, or a key such as walls.upper.gamma. For walls that age: capacity, aged, recovery or "
-    "exponent. For a building: gamma, mix, loss_rate, penetration or a key. "
-    "Several, between commas, are fitted together.  "
+    help="Fit gamma, height, or a key such as walls.upper.gamma. For walls that age, fit capacity, aged, "
+    "recovery or exponent. For a building, fit gamma, mix, loss_rate, penetration or a key. "
+    "Several names between commas are fitted together.  "
     "[default: follows from what was measured]",
 )
 @click.option(
     "--width",
     metavar="W",
     callback=_parse_quantity,
-    help='Of the crack across the flow, for flows measured as volumes, as in "10 cm".',
+    help='The crack is this wide, as in "10 cm". Flows that were measured as volumes need it.',
 )
 @_workers_option
 @_common_options
@@ -401,7 +411,7 @@ def building(
 ) -> None:
     """Run the whole-building model.
 
-    Gives the airflow and the indoor concentration in each zone of FILE, from steady state to a year.
+    The run gives the airflow and the indoor concentration in each zone of FILE, steady or over time.
     """
     from leakcfd.building.run import solve_building
     from leakcfd.json_data import dumps
@@ -422,9 +432,9 @@ def building(
 def check(file: Path, out: Path | None, overrides: dict[str, Any], as_json: bool, no_files: bool) -> None:
     """Check a case, a building, a mesh or a record without solving.
 
-    For a mesh, its groups, extent and quality are listed. For a record of weather or outdoor air, on its own
-    or in a building, how it was read is shown; --set gives a record its keys, as in --set site=Glendora.
-    What was traced in a picture, or made of a scan, is drawn in FILE-check.png.
+    For a mesh, the command lists the groups, the extent and the quality. For a record of weather or outdoor
+    air, it shows how the record was read. --set gives a record its keys, as in --set site=Glendora. For a
+    picture or a scan, it draws what was traced in FILE-check.png.
     """
     from leakcfd.cli.check import check_file
 
@@ -444,7 +454,7 @@ def check(file: Path, out: Path | None, overrides: dict[str, Any], as_json: bool
     "--pressures",
     nargs=2,
     metavar="LOW HIGH",
-    help='Over which a crack is fitted, as in --pressures "1 Pa" "10 Pa".  '
+    help='Fit each crack between these pressures, as in --pressures "1 Pa" "10 Pa".  '
     "[default: those that it meets in the building; for one leak, 1 to 10 Pa]",
 )
 @_set_option
@@ -459,9 +469,9 @@ def export(
 ) -> None:
     """Write a building or a leak for CONTAM or EnergyPlus, or a case's mesh.
 
-    A FILE that ends in .prj is a CONTAM project, and one in .idf holds EnergyPlus cracks; CASE is then a
-    building file, a case or a leak model. Any other FILE gets the case's mesh in Gmsh's format, with its
-    named groups, and the table with which a case reads it back is printed.
+    A FILE that ends in .prj is a CONTAM project, and one that ends in .idf holds EnergyPlus cracks. For
+    these, CASE is a building file, a case or a leak model. Any other FILE gets the case's mesh in Gmsh's
+    format, and the command prints the [geometry] table that reads the mesh back.
     """
     from leakcfd.cli.export import export_mesh, export_network
 
@@ -483,20 +493,28 @@ def export(
     "leaks",
     multiple=True,
     metavar="ELEMENT=CASE",
-    help="Give each path of this flow element the penetration of a case or a leak model. Repeatable.",
+    help="Give each path of this flow element the penetration of a case or a leak model. "
+    "The flag can be repeated.",
 )
 @click.option(
     "--species",
     multiple=True,
     metavar="NAME=GAS_OR_SIZE",
-    help='Say what a species is, as in O3=ozone or "dust=1 um". Repeatable.  [default: from the project]',
+    help='Say what a species is, as in O3=ozone or "dust=1 um". The flag can be repeated.  '
+    "[default: from the project]",
 )
-@click.option("--out", type=_PATH, metavar="NEW.prj", help="The copy.  [default: PROJECT-leaks.prj, here]")
+@click.option(
+    "--out",
+    type=_PATH,
+    metavar="NEW.prj",
+    help="Write the copy to this file.  [default: PROJECT-leaks.prj, here]",
+)
 @click.option(
     "--pressures",
     nargs=2,
     metavar="LOW HIGH",
-    help='Across the leaks, as in --pressures "0.5 Pa" "5 Pa".  [default: each path\'s own, from ContamX]',
+    help='The leaks meet this range of pressures, as in --pressures "0.5 Pa" "5 Pa".  '
+    "[default: each path's own, from ContamX]",
 )
 @click.option(
     "--replace-elements", is_flag=True, help="Give the elements the leaks' flow too, matched at 4 Pa."
@@ -515,7 +533,7 @@ def contam(**options: Any) -> None:
 
 @group.command()
 @click.argument("name", required=False)
-@click.option("--out", type=_PATH, metavar="DIR", default=".", help="Folder to write into.  [default: .]")
+@click.option("--out", type=_PATH, metavar="DIR", default=".", help="Write into this folder.  [default: .]")
 @_json_option
 def init(name: str | None, out: Path, as_json: bool) -> None:
     """Write a commented example to start from.
@@ -562,6 +580,7 @@ def materials(name: tuple[str, ...], gas: str | None, as_json: bool) -> None:
     type=click.Choice(("concentration", "velocity", "pressure")),
     default="concentration",
     show_default=True,
+    help="Show this field.",
 )
 @click.option(
     "--stretch",

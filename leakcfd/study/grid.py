@@ -35,9 +35,13 @@ class SweepRange(Table):
     """An entry of the form ``{ from, to, count, spacing }``."""
 
     start: Any = Field(alias="from")
+    """The values start at this one."""
     to: Any
+    """The values end at this one."""
     count: units.Count = Field(ge=1, le=MAX_POINTS)
+    """The range has this many values, including both ends."""
     spacing: Literal["linear", "log"] = "linear"
+    """The values are in even steps, or with ``"log"`` in even ratios."""
 
     def values(self) -> list[Any]:
         """Return the values, with a unit if an end has one, so that the case still checks their dimension."""

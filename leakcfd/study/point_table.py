@@ -47,10 +47,11 @@ class Hypercube(Table):
     """The settings of a Latin hypercube, which stand beside the ranges of its keys."""
 
     samples: units.Count = Field(ge=1, le=MAX_POINTS)
+    """Each range is cut into this many equal parts, and each part gets one point."""
     seed: tuple[units.Count, ...] = Field((0,), min_length=1)
-    """Each seed adds a hypercube of its own."""
+    """Each seed gives a hypercube of its own, so a further seed adds points. One seed needs no list."""
     ends: bool = False
-    """Whether the first and the last sample of each range lie on its ends."""
+    """If true, the outermost points lie on the ends of each range."""
 
     def shares(self, keys: int) -> Floats:
         """Return where each point lies in each range, from 0 to 1, of shape (keys, points)."""
@@ -69,9 +70,11 @@ class SampledRange(Table):
     """An entry of the form ``{ from, to, spacing }``."""
 
     start: Any = Field(alias="from")
+    """The range starts at this value."""
     to: Any
+    """The range ends at this value."""
     spacing: Literal["linear", "log"] | None = None
-    """By default a range that spans a factor of ten is even in the logarithm."""
+    """By default, a range that spans a factor of ten or more is even in the logarithm."""
 
     def at(self, shares: Floats, whole: bool) -> list[Any]:
         """Return the values at these shares of the range, with a unit if an end has one."""

@@ -70,31 +70,47 @@ class Building(Table):
     title: str = ""
     """Reports and exported files carry this title."""
     leak_model: ModelName = "auto"
-    """Each leak that has a case or a model file, and no model of its own, follows this model."""
+    """Each leak that has a case or a model file, and no ``model`` of its own, follows this model."""
     leak_gamma: Fraction | None = None
     """This reaction probability takes the place of the walls of every modelled leak."""
     compare: Literal["models", "strategies", "scenarios"] | None = None
     """The run is repeated with each leak model, each ventilation strategy, or each of ``scenarios``."""
     scenarios: dict[str, dict[str, Any]] = Field(default_factory=dict, max_length=_MOST_SCENARIOS)
-    """Each scenario has its changes to the rest of the file here, by dotted key."""
+    """Each named scenario lists its changes to the rest of the file, by dotted key."""
     pollutant: BuildingPollutant = Field(default_factory=lambda: BuildingPollutant(gas="ozone"))
+    """This table names a gas or particles. Without it, the pollutant is ozone."""
     pollutants: tuple[FurtherPollutant, ...] = ()
+    """The same airflow also carries these further pollutants."""
     outdoor: Outdoor
+    """This table gives the outdoor concentration."""
     weather: WeatherTable | None = None
+    """This table gives the outdoor temperature, the wind and the sunshine."""
     site: Site = Field(default_factory=Site)
+    """This table says how the wind meets the building."""
     time: TimeTable = Field(default_factory=TimeTable)
+    """This table gives the span and the steps of the run."""
     zones: tuple[Zone, ...] = Field(min_length=1, max_length=_MOST_ZONES)
+    """The building consists of these well-mixed zones."""
     leaks: tuple[Leak, ...] = ()
+    """These leaks join a zone to outdoors or to another zone."""
     windows: tuple[Window, ...] = ()
+    """These windows and doors join a zone to outdoors or to another zone."""
     fans: tuple[Fan, ...] = ()
+    """These fans and air cleaners move fixed flows."""
     air_handlers: tuple[AirHandler, ...] = ()
+    """These central systems circulate the air of one or more zones."""
     sources: tuple[IndoorSource, ...] = ()
+    """These sources emit a pollutant indoors."""
     ventilation: Ventilation | None = None
+    """This table adds the equipment of a whole-house strategy."""
     controls: Controls = Field(default_factory=Controls)
+    """This table says when outdoor air is let in to cool a zone."""
     exposure: Exposure = Field(default_factory=Exposure)
+    """This table defines the figures of exposure."""
     uncertainty: MonteCarloTable | None = None
+    """This table widens the bands, and sets how they are sampled."""
     sweep: dict[str, Any] = Field(default_factory=dict, exclude=True)
-    """The settings of ``leakcfd sweep`` are kept as written. A single run ignores them."""
+    """``leakcfd sweep`` runs the building at each point of this table. A single run ignores it."""
 
     @cached_property
     def species(self) -> PollutantSpecies:

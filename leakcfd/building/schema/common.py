@@ -92,14 +92,6 @@ def _levels(given: Any) -> Any:
     )
 
 
-def _plausible_temperature(kelvin: float) -> float:
-    if not 180 <= kelvin <= 370:
-        raise InputError(
-            f'{kelvin:g} K is outside 180 to 370 K. A bare number is in kelvin; write "20 degC".'
-        )
-    return kelvin
-
-
 def _as_written(value: Any) -> Any:
     return value if isinstance(value, str) else units.to_si(value, "")
 
@@ -114,7 +106,10 @@ NotNegative = Annotated[Item, Field(ge=0)]
 
 Name = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1)]
 Fraction = Annotated[units.Number, Field(ge=0, le=1)]
-AirTemperature = Annotated[units.Temperature, AfterValidator(_plausible_temperature)]
+AirTemperature = Annotated[
+    units.Temperature,
+    units.within(180, 370, '{:g} K is outside 180 to 370 K. A bare number is in kelvin; write "20 degC".'),
+]
 Power = Annotated[float, units.quantity("W")]
 Concentration = Annotated[str | float, BeforeValidator(_as_written)]
 """A concentration is kept as written, because its unit depends on the pollutant."""
@@ -142,17 +137,23 @@ class Schedule(Table):
     months: Several[Month] | None = None
     """The schedule is on during these months, numbered from 1."""
     dates: Several[Dates] | None = None
-    """The schedule is on during these days or spans of days, which include both their ends."""
+    """The schedule is on during these days, such as ``"2020-09-08 to 2020-09-14"``, with both ends included.
+
+    A span such as ``"06-15 to 09-15"`` holds in every year. The run needs a date.
+    """
     outdoor_above: Threshold | None = None
-    """The schedule is on while the outdoor concentration is above this one."""
+    """The schedule is on while the outdoor concentration is above this one.
+
+    With several pollutants, name one or more, as in ``{ pm = "35 ug/m3" }``.
+    """
     outdoor_below: Threshold | None = None
     """The schedule is on while the outdoor concentration is at or below this one."""
     minutes_per_hour: Annotated[units.Number, Field(gt=0, le=60)] | None = None
     """The schedule is on for this many minutes at the start of each hour."""
     after: NotNegative[units.Time] | None = None
-    """The schedule begins this many seconds after the start of the run."""
+    """The schedule begins this long after the start of the run."""
     duration: Annotated[units.Time, Field(ge=0.01)] | None = None
-    """The schedule ends this many seconds after it begins."""
+    """The schedule ends this long after it begins."""
 
     @model_validator(mode="before")
     @classmethod
@@ -168,7 +169,7 @@ class ReactiveSurface(Table):
     gamma: Fraction | None = None
     """The surface has this reaction probability γ."""
     uptake_velocity: NotNegative[units.Velocity] | None = None
-    """The flux to the surface is the concentration beside it times this velocity, in m/s."""
+    """The flux to the surface is this velocity times the concentration at the surface."""
 
     @model_validator(mode="after")
     def _check_one_law(self) -> Self:

@@ -41,9 +41,9 @@ class LinedDuct(ReactiveSurface):
     """A round duct whose lining takes up a gas."""
 
     length: Positive[units.Length]
-    """The duct is this many metres long."""
+    """The duct is this long."""
     diameter: Positive[units.Length]
-    """The duct has this inner diameter, in m."""
+    """The duct has this inner diameter."""
     count: units.Count = Field(default=1, ge=1)
     """This many equal ducts side by side share the flow."""
 
@@ -59,11 +59,11 @@ class Fan(Table):
     name: Name | None = None
     """The results call the fan by this name."""
     source: Name = Field(default=OUTDOORS_NAME, alias="from")
-    """The fan draws from this zone, by default from outdoors."""
+    """The fan draws from this zone."""
     to: Name = OUTDOORS_NAME
-    """The fan blows into this zone, by default to outdoors."""
+    """The fan blows into this zone."""
     flow: NotNegative[units.VolumeFlow]
-    """The fan moves this flow of air at 20 °C, in m³/s."""
+    """The fan moves this flow of air at 20 °C."""
     filter_efficiency: Fraction = 0.0
     """The fan's filter removes this share of a gas, or of particles if there is no ``filter``."""
     filter: Filter | None = None
@@ -91,11 +91,14 @@ class AirHandler(Table):
     name: Name | None = None
     """The results call the air handler by this name."""
     zones: Several[Name] | None = None
-    """These zones share the flow in proportion to their volumes. The first has the thermostat."""
+    """These zones share the flow in proportion to their volumes, and the first has the thermostat.
+
+    By default the air handler serves the first zone of the file.
+    """
     flow: Positive[units.VolumeFlow]
-    """The blower moves this flow of air at 20 °C, in m³/s."""
+    """The blower moves this flow of air at 20 °C."""
     outdoor_air: NotNegative[units.VolumeFlow] = 0.0
-    """This part of the flow, in m³/s, is drawn from outdoors."""
+    """This part of the flow is drawn from outdoors."""
     filter_efficiency: Fraction = 0.0
     """The filter removes this share of a gas, or of particles if there is no ``filter``."""
     filter: Filter | None = None
@@ -111,7 +114,7 @@ class AirHandler(Table):
     return_duct: LinedDuct | None = None
     """The air that comes from the zones passes through this duct."""
     capacity: Positive[Power] | None = None
-    """The coil heats or cools at this power, in W. By default it changes the air by 11 K."""
+    """The coil heats or cools at this power. By default it changes the air by 11 K."""
     schedule: Schedule | None = None
     """The air handler runs only during this schedule."""
     control: Control | None = None
@@ -132,13 +135,16 @@ class Ventilation(Table):
     zone: Name | None = None
     """The equipment serves this zone, by default the first."""
     floor_area: Positive[units.Area] | None = None
-    """ASHRAE 62.2 sizes the fan for this floor area, in m²."""
+    """ASHRAE 62.2 sizes the fan for this floor area."""
     bedrooms: Annotated[units.Count, Field(ge=0)] | None = None
     """ASHRAE 62.2 sizes the fan for this many bedrooms."""
     flow: Positive[units.VolumeFlow] | None = None
-    """This whole-house flow, in m³/s, takes the place of the ASHRAE 62.2 rate."""
+    """This whole-house flow takes the place of the ASHRAE 62.2 rate."""
     economizer_flow: Positive[units.VolumeFlow] | None = None
-    """The economizer moves this flow, in m³/s. By default it moves the air handler's."""
+    """The economizer moves this flow.
+
+    By default it moves the air handler's flow, or 5 L/s for each m² of floor.
+    """
     filter_efficiency: Fraction | None = None
     """Supply fans remove this share of the pollutant: by default 0.05 of ozone, and none of anything else."""
     filter: Filter | None = None
@@ -146,7 +152,7 @@ class Ventilation(Table):
     duct: LinedDuct | None = None
     """The air of every supply fan but the economizer passes through this duct."""
     kitchen_and_bath: bool = True
-    """If true, bathroom fans run each morning and a kitchen fan each evening."""
+    """If true, exhausts of 50 L/s run from 07:30 to 08:00, and of 80 L/s from 17:00 to 18:00."""
     summer_months: Several[Month] = (5, 6, 7, 8, 9, 10)
     """In these months the intermittent exhaust rests in the afternoon, and in the others at night."""
 
@@ -155,10 +161,10 @@ class Controls(Table):
     """The ``[controls]`` table, which says when outdoor air is let in to cool a zone."""
 
     cool_above: AirTemperature = 294.15
-    """A zone is cooled only above this temperature, in K."""
+    """A zone is cooled only above this temperature."""
     coldest_window: AirTemperature = 288.15
-    """The enthalpy control admits no air that is colder than this temperature, in K."""
+    """The enthalpy control admits no air that is colder than this temperature."""
     indoor_humidity: Fraction = 0.5
-    """The enthalpy control takes the zone's air to have this relative humidity, from 0 to 1."""
+    """The enthalpy control takes the zone's air to have this relative humidity."""
     economizer_margin: Annotated[units.Temperature, Field(ge=0, le=30)] = 3.3
-    """The economizer needs outdoor air that is this many kelvin below the cooling set point."""
+    """The economizer needs outdoor air that is this much cooler than the cooling set point."""

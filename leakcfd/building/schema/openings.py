@@ -45,19 +45,19 @@ class InsulationLayer(ReactiveSurface):
     """A fibrous blanket that the air of a leak passes through. Its fibres are fibreglass unless stated."""
 
     thickness: Positive[units.Length]
-    """The air passes through this thickness of the blanket, in m."""
+    """The air passes through this thickness of the blanket."""
     area: Positive[units.Area]
-    """The air spreads over this area of the blanket, in m²."""
+    """The air spreads over this area of the blanket."""
     bypass: Fraction = 0.0
     """This share of the air goes round the blanket."""
     solidity: Annotated[units.Number, Field(gt=0, le=0.25)] = 0.003
     """The fibres fill this share of the blanket's volume."""
     fibre_diameter: Positive[units.Length] = 10e-6
-    """The fibres have this diameter, in m."""
+    """The fibres have this diameter."""
     ageing: Ageing | None = None
     """The fibres' γ changes by this law as they take up the gas."""
     yields: Yields | None = None
-    """What the fibres take up makes these by-products."""
+    """Each mole that the fibres take up makes this many moles of each named pollutant."""
 
 
 class Crack(Table):
@@ -66,7 +66,10 @@ class Crack(Table):
     model: ModelName | None = None
     """This model gives the flow and the penetration, in place of the building's ``leak_model``."""
     case: Case | None = None
-    """This case, a file or its tables inline, gives the crack's geometry and walls."""
+    """This case, a file or its tables inline, gives the crack's geometry and walls.
+
+    The case's inlet faces the outer side, and the building sets its pressure and its pollutant.
+    """
     model_file: CasePath | None = None
     """This file from ``leakcfd calibrate`` holds the crack's calibrated model."""
     penetration: Fraction = 1.0
@@ -74,7 +77,7 @@ class Crack(Table):
     insulation: InsulationLayer | None = None
     """The air also passes through this blanket."""
     yields: Yields | None = None
-    """What the crack's walls take up makes these by-products."""
+    """Each mole that the crack's walls take up makes this many moles of each named pollutant."""
 
     @property
     def has_geometry(self) -> bool:
@@ -127,9 +130,9 @@ class Placement(Table):
     zone: Name | None = None
     """This zone, by default the first, lies on the inner side."""
     to: Name = OUTDOORS_NAME
-    """This zone, by default outdoors, lies on the outer side."""
+    """This zone lies on the outer side."""
     face: Face | None = None
-    """The outer side meets the wind pressure of this face of the building."""
+    """The outer side meets the wind pressure of this face. An opening to outdoors must have a face."""
 
     @model_validator(mode="after")
     def _check_face(self) -> Self:
@@ -143,15 +146,15 @@ class Leak(Crack, Placement):
     """An entry of ``[[leaks]]``, which is sized by its width, flow coefficient or leakage area."""
 
     level: units.Length | None = None
-    """The leak is this many metres above the zone's floor. By default it is spread over the zone's height."""
+    """The leak is this far above the zone's floor. By default it is spread over the zone's height."""
     width: Positive[units.Length] | None = None
-    """The crack runs for this many metres along the wall."""
+    """The crack runs this far along the wall."""
     flow_coefficient: Positive[units.Number] | None = None
-    """This is C in the power law Q = C Δpⁿ, in m³/(s Paⁿ)."""
+    """The leak has this C in the power law Q = C Δpⁿ, in m³/(s Paⁿ), for air at 20 °C and 1 atm."""
     leakage_area: Positive[units.Area] | None = None
-    """This is the effective leakage area at 4 Pa, in m²."""
+    """The leak has this effective leakage area at 4 Pa."""
     exponent: Exponent = 0.65
-    """This is n in the power law Q = C Δpⁿ."""
+    """The leak's power law has this exponent n."""
 
     @model_validator(mode="after")
     def _check_size(self) -> Self:
@@ -163,13 +166,16 @@ class HeightDistribution(Table):
     """A range of crack heights, whose open area per unit of height is proportional to height^power."""
 
     smallest: Positive[units.Length] = Field(alias="from")
-    """The narrowest crack has this height, in m."""
+    """The narrowest crack has this height."""
     largest: Positive[units.Length] = Field(alias="to")
-    """The widest crack has this height, in m."""
+    """The widest crack has this height."""
     power: Annotated[units.Number, Field(ge=-30, le=30)] | None = None
-    """Liu & Nazaroff's power is 0. If none is given, it is chosen to meet the envelope's exponent."""
+    """The open area per unit of height goes as this power of the height.
+
+    Liu & Nazaroff's is 0. By default the power is chosen to meet the envelope's exponent.
+    """
     count: units.Count = Field(default=12, ge=2, le=200)
-    """This many heights stand for the distribution."""
+    """This many heights stand for the distribution. A resolved model calibrates each of them."""
 
     @cached_property
     def quadrature(self) -> tuple[Floats, Floats]:
@@ -191,14 +197,14 @@ class MixMember(Crack):
     """A kind of crack in the mix that makes up a leak. Without a geometry it is a power-law hole."""
 
     name: Name | None = None
-    """The results call the member by this name."""
+    """The results call the member by this name, or by default by its case's title."""
     share: Fraction | None = None
     """The member passes this share of the mix's flow at 50 Pa. If none is given, the blower door settles it.
     """
     heights: HeightDistribution | None = None
     """The member's case is repeated over this distribution of heights."""
     exponent: Exponent = 0.5
-    """A hole's power law has this exponent."""
+    """A member with no case is a hole, whose power law has this exponent."""
 
     @model_validator(mode="after")
     def _check_member(self) -> Self:
@@ -229,11 +235,17 @@ class EnvelopePart(Crack):
     mix: Mix | None = None
     """The part consists of this mix of cracks, in place of one crack."""
     share: Fraction | None = None
-    """The part has this share of the envelope's leakage."""
+    """The part has this share of the envelope's leakage.
+
+    By default the floor has 0.15, the walls 0.5 and the ceiling 0.35.
+    """
     to: Name = OUTDOORS_NAME
-    """This zone, by default outdoors, lies beyond the part."""
+    """This zone lies beyond the part."""
     face: Face | None = None
-    """The part meets the wind pressure of this face. By default a ceiling is vented."""
+    """The part meets the wind pressure of this face.
+
+    By default a ceiling is vented, and the other parts are shared among the four walls.
+    """
 
     @model_validator(mode="after")
     def _check_part(self) -> Self:
@@ -247,22 +259,28 @@ class Envelope(Table):
     """A zone's measured leakage, shared among its floor level, its walls and its ceiling."""
 
     flow_coefficient: Positive[units.Number] | None = None
-    """This is C in the whole envelope's power law Q = C Δpⁿ, in m³/(s Paⁿ)."""
+    """The whole envelope has this C in the power law Q = C Δpⁿ, in m³/(s Paⁿ)."""
     leakage_area: Positive[units.Area] | None = None
-    """This is the effective leakage area at 4 Pa, in m²."""
+    """The whole envelope has this effective leakage area at 4 Pa."""
     air_change_rate_50: Positive[units.Rate] | None = None
-    """A blower door at 50 Pa draws this many zone volumes each second (ACH50, in 1/s)."""
+    """A blower door at 50 Pa gives the zone this air change rate (ACH50)."""
     blower_door: CasePath | None = None
     """This table of pressures and flows gives both the leakage and the exponent."""
     exponent: Exponent = 0.65
-    """This is n in the whole envelope's power law."""
+    """The whole envelope's power law has this exponent n."""
     mix: Mix | None = None
     """Each part that says nothing of its own cracks consists of this mix."""
     penetration: Fraction | None = None
-    """This share of the pollutant gets through each part that has no cracks or penetration of its own."""
+    """This share of the pollutant gets through each part that has no cracks or penetration of its own.
+
+    By default such parts take the share measured in homes.
+    """
     floor: EnvelopePart = Field(default_factory=EnvelopePart)
+    """These leaks lie at the foot of the four walls."""
     walls: EnvelopePart = Field(default_factory=EnvelopePart)
+    """These leaks are spread up the four walls."""
     ceiling: EnvelopePart = Field(default_factory=EnvelopePart)
+    """These leaks lie in the ceiling."""
 
     @property
     def parts(self) -> dict[str, EnvelopePart]:
@@ -322,12 +340,11 @@ class Window(Placement):
     """An entry of ``[[windows]]``, which is any large upright opening, such as a door."""
 
     width: Positive[units.Length]
-    """The open part is this many metres wide."""
+    """The open part is this wide."""
     height: Positive[units.Length]
-    """The open part is this many metres tall."""
+    """The open part is this tall."""
     sill: NotNegative[units.Length] | None = None
-    """The lower edge is this many metres above the zone's floor. By default the window is centred in height.
-    """
+    """The lower edge is this far above the zone's floor. By default the window is centred in height."""
     discharge_coefficient: Positive[Fraction] = 0.6
     """The flow is this share of an ideal orifice's."""
     schedule: Schedule | None = None

@@ -44,17 +44,17 @@ class AerosolMode(Table):
     """A part of an aerosol's size distribution, given as a lognormal mode or as a measured table."""
 
     count_median_diameter: Diameter | None = None
-    """Half of the particles are smaller than this diameter, in m."""
+    """Half of the particles are smaller than this diameter."""
     mass_median_diameter: Diameter | None = None
-    """Half of the mass is in particles smaller than this diameter, in m."""
+    """Half of the mass is in particles smaller than this diameter."""
     geometric_sd: units.Number | None = None
     """The lognormal mode has this geometric standard deviation."""
     file: CasePath | None = None
     """This table of measured size channels takes the place of a lognormal mode."""
     number: Positive[Annotated[float, units.quantity("1/m3")]] | None = None
-    """This number concentration, in 1/m³, weights the mode against the others."""
+    """This number concentration, such as ``"4000 /cm3"``, weights the mode against the others."""
     mass: Positive[units.Density] | None = None
-    """This mass concentration, in kg/m³, weights the mode against the others."""
+    """This mass concentration, such as ``"8 ug/m3"``, weights the mode against the others."""
 
     @property
     def lognormal(self) -> Aerosol:
@@ -94,11 +94,14 @@ class BuildingPollutant(Pollutant):
     """
 
     name: Name | None = None
-    """The results, and any value that is given by pollutant, call it by this name."""
+    """The results, and any value that is given by pollutant, call the pollutant by this name."""
     aerosol: Modes | None = None  # type: ignore[assignment]
-    """These modes say how the mass is spread over the sizes in ``particle_diameter``."""
+    """These modes say how the mass is spread over the sizes in ``particle_diameter``.
+
+    By default there are 20 sizes, from 10 nm to the fraction's cut or to 20 µm.
+    """
     fraction: SizeFraction | None = None
-    """Only the particles in this size fraction, such as ``"PM2.5"``, are simulated."""
+    """Only the particles in this size fraction, such as ``"PM2.5"``, are followed. By default all are."""
 
     @model_validator(mode="before")
     @classmethod
@@ -160,7 +163,7 @@ class FilterCurve(Table):
     file: CasePath | None = None
     """This table gives the efficiency against the diameter."""
     diameter: Several[Annotated[Diameter, Field(le=1e-3)]] | None = None
-    """The curve passes through these particle diameters, in m."""
+    """The curve passes through these particle diameters."""
     efficiency: Several[Fraction] | None = None
     """The filter removes this share of the particles at each of the diameters."""
 
@@ -203,13 +206,13 @@ class Deposition(Table):
     """
 
     friction_velocity: Annotated[units.Velocity, Field(gt=0, le=0.5)] = 0.01
-    """The air beside the surfaces has this friction velocity, in m/s."""
+    """The air beside the surfaces has this friction velocity."""
     upward: NotNegative[units.Area] | None = None
-    """This area, in m², faces up, as a floor does."""
+    """This area faces up, as a floor does. Each area is by default that of a bare, square room."""
     downward: NotNegative[units.Area] | None = None
-    """This area, in m², faces down, as a ceiling does."""
+    """This area faces down, as a ceiling does."""
     vertical: NotNegative[units.Area] | None = None
-    """This area, in m², is upright, as a wall is."""
+    """This area is upright, as a wall is."""
 
     def areas(self, volume: float, height: float) -> list[float]:
         """Return the areas in m² that face up, down and sideways in a zone of this volume and height."""

@@ -107,10 +107,13 @@ class FurtherPollutant(BuildingPollutant):
     """An entry of ``[[pollutants]]``, which the same airflow carries beside the first pollutant."""
 
     name: Name
+    """The results, and any value that is given by pollutant, call the pollutant by this name."""
     outdoor: Outdoor
     """This table gives the pollutant's own outdoor concentration."""
     settings: dict[str, Any] = Field(default_factory=dict, alias="set")
-    """These are its values of ``OWN_KEYS``, by dotted key. None says that the file's value is not for it."""
+    """This table gives the pollutant its own losses, filters and limit by dotted key, as in ``{ leak_gamma =
+    1e-6 }``.
+    """
 
     @field_validator("settings")
     @classmethod

@@ -37,11 +37,14 @@ class Outdoor(SeriesFile):
     """The ``[outdoor]`` table, which states the outdoor concentration or names a record of it."""
 
     concentration: Several[Concentration] | None = None
-    """The outdoor concentration is a constant, such as ``"80 ppb"``, or a daily cycle of equal steps."""
+    """The outdoor concentration is a constant, such as ``"80 ppb"``, or a daily list.
+
+    A gas in ``"ug/m3"`` is at 20 °C and 1 atm.
+    """
     fraction: SizeFraction | None = None
-    """The concentration of an aerosol is that of this size fraction."""
+    """The concentration of an aerosol is that of this size fraction, such as ``"PM2.5"``."""
     reference_temperature: AirTemperature | None = None
-    """A record of a gas in mass per volume refers to air at this temperature, in K."""
+    """A record of a gas in mass per volume refers to air at this temperature."""
 
     @model_validator(mode="after")
     def _check_origin(self) -> Self:
@@ -57,25 +60,28 @@ class WeatherTable(RecordFile):
     """
 
     columns: dict[str, Choice] | None = None
-    """Each quantity is read from this column of the file."""
+    """Each named quantity is read from this column of the file, as in ``{ wind_speed = "ws" }``."""
     units: dict[str, str] | None = None
-    """Each quantity in the file is in this unit."""
+    """Each named quantity is in this unit, unless the file states one."""
     elevation: Elevation | None = None
-    """The site is this many metres above sea level."""
+    """The site is this far above sea level."""
     interval: Annotated[Interval, Field(le=HOUR)] | None = None
-    """Files of weather and of zone temperatures are sampled at this interval, in s."""
+    """Files of weather and of zone temperatures are sampled at this interval.
+
+    The default is the time step, but at least 30 minutes in a run of more than 7 days.
+    """
     temperature: Several[AirTemperature] | None = None
-    """The outdoor air has this temperature, in K."""
+    """The outdoor air has this temperature. The default is 20 °C."""
     pressure: Several[SitePressure] | None = None
-    """The site has this barometric pressure, in Pa."""
+    """The site has this barometric pressure. The default is 1 atm."""
     relative_humidity: Several[Fraction] | None = None
-    """The outdoor air has this relative humidity, from 0 to 1."""
+    """The outdoor air has this relative humidity."""
     wind_speed: Several[WindSpeed] | None = None
-    """The wind has this speed, in m/s, at 10 m in open country."""
+    """The wind has this speed at 10 m in open country. By default the air is calm."""
     wind_direction: Several[Degrees] | None = None
     """The wind blows from this bearing, in degrees clockwise from north."""
     solar: Several[Sunshine] | None = None
-    """Level ground receives this solar irradiance, in W/m²."""
+    """Level ground receives this solar irradiance."""
 
     @model_validator(mode="after")
     def _check_origin(self) -> Self:
@@ -94,9 +100,12 @@ class Site(Table):
     terrain: Literal["city", "suburban", "open", "water"] = "suburban"
     """This terrain sets the profile of the wind speed with height."""
     height: Positive[units.Length] | None = None
-    """The wind speed is taken at this height in m, by default the top of the highest zone."""
+    """The wind speed is taken at this height, by default the top of the highest zone."""
     shelter: Several[Fraction] = (1.0,)
-    """One factor multiplies the wind speed, or four do for wind on the north, east, south and west walls."""
+    """One factor multiplies the wind speed.
+
+    Four factors apply to wind on the north, east, south and west walls.
+    """
     row: Literal["east-west", "north-south"] | None = None
     """The house is in a row that runs in this direction."""
 
@@ -112,17 +121,28 @@ class TimeTable(Table):
     """The ``[time]`` table, which gives the span, the steps and the kind of the run."""
 
     start: datetime | None = None
-    """The run starts at this local standard time, by default with its records."""
+    """The run starts at this local standard time, such as ``"2017-07-01 06:00"``.
+
+    By default it starts with its record, or else on a Monday, 1 January.
+    """
     duration: Annotated[units.Time, Field(ge=1, le=100 * 366 * DAY)] | None = None
-    """The run lasts this many seconds, by default to the end of its records or for one periodic day."""
+    """The run lasts this long.
+
+    By default it lasts to the end of the outdoor record, or else of the weather file, or else for one
+    periodic day.
+    """
     step: Interval | None = None
-    """No time step is longer than this many seconds."""
+    """No time step is longer than this.
+
+    The default is 1 minute, but 1 second in a run of under 10 minutes, and 15 minutes in a run of over a
+    year.
+    """
     output: Interval | None = None
-    """The rows of the series are this many seconds apart."""
+    """The rows of the series are this far apart. By default there are up to 3,000 rows, or one an hour."""
     steady: bool = False
     """If true, each moment is at its own steady state."""
     periodic: bool = False
-    """If true, the run ends with the concentrations with which it begins."""
+    """If true, the run ends with the concentrations with which it begins, as a design day should."""
 
     @field_validator("start", mode="before")
     @classmethod
@@ -163,7 +183,10 @@ class Exposure(Table):
     """The ``[exposure]`` table, which defines the figures of exposure."""
 
     limit: Concentration | None = None
-    """Hours above the limit and re-entry times refer to this concentration, by default 70 ppb of ozone."""
+    """Hours above the limit and re-entry times refer to this concentration.
+
+    For ozone the default is 70 ppb.
+    """
     hours: Several[Span] = ("07:00-23:00",)
     """These spans of each day count toward the monthly exposure. The default is Cano-Ruiz's."""
 
@@ -174,11 +197,14 @@ class MonteCarloTable(Table):
     gamma: Spread = 1.0
     """Every reaction probability has this spread, and all vary together."""
     air_change: Spread = 1.0
-    """Given air change rates and the sizes of leaks have this spread."""
+    """Given air change rates and the sizes of leaks have this spread. Fans and windows do not."""
     loss_rate: Spread = 1.0
     """Each zone's whole loss to surfaces has this spread."""
     samples: units.Count = Field(default=200, ge=0, le=100_000)
-    """The bands rest on this many Monte Carlo samples. With 0 there are no bands."""
+    """The bands rest on this many samples, and with 0 there are no bands.
+
+    A file without this table takes 32 to 128.
+    """
     seed: units.Count = Field(default=0, ge=0)
     """The random samples follow from this seed."""
 

@@ -32,17 +32,20 @@ class IndoorSurface(ReactiveSurface):
     name: Name | None = None
     """Dotted keys and messages call the surface by this name."""
     area: NotNegative[units.Area]
-    """The surface has this area, in m²."""
+    """The surface has this area."""
     deposition_velocity: NotNegative[units.Velocity] | None = None
-    """The flux to the surface is the zone's concentration times this velocity, in m/s."""
+    """The flux to the surface is this velocity times the zone's concentration."""
     transport_velocity: Positive[units.Velocity] | None = None
-    """This transport-limited deposition velocity, in m/s, takes the place of the zone's."""
+    """This transport-limited deposition velocity takes the place of the zone's."""
     settling: bool | None = None
     """If true, the surface faces up, and particles fall on it at their settling velocity."""
     ageing: Ageing | None = None
     """The surface's γ changes by this law as it takes up the gas."""
     yields: Yields | None = None
-    """What the surface takes up makes these by-products. Any that is not named has the zone's yield."""
+    """Each mole that the surface takes up makes this many moles of each named pollutant.
+
+    A pollutant that is not named has the zone's yield.
+    """
 
     @model_validator(mode="after")
     def _check_law(self) -> Self:
@@ -56,17 +59,17 @@ class HeatBalance(Table):
     """A zone's temperature as one heat capacity, joined to outdoors and held between two set points."""
 
     heating: AirTemperature | None = None
-    """Heating keeps the zone at or above this temperature, in K."""
+    """Heating keeps the zone at or above this temperature."""
     cooling: AirTemperature | None = None
-    """Cooling keeps the zone at or below this temperature, in K."""
+    """Cooling keeps the zone at or below this temperature."""
     conductance: Positive[Annotated[float, units.quantity("W/K")]] | None = None
-    """The zone has this thermal conductance to outdoors, in W/K."""
+    """The zone has this thermal conductance to outdoors."""
     time_constant: NotNegative[units.Time] = 0.0
-    """The heat capacity divided by the conductance is this many seconds."""
+    """The zone's heat capacity divided by its conductance is this time."""
     gains: NotNegative[Power] = 0.0
-    """People and appliances give the zone this heat, in W."""
+    """People and appliances give the zone this heat."""
     solar_area: NotNegative[units.Area] = 0.0
-    """The zone gains the sunshine that falls on this area of level ground, in m²."""
+    """The zone gains the sunshine that falls on this area of level ground."""
 
     @model_validator(mode="after")
     def _check_balance(self) -> Self:
@@ -97,11 +100,11 @@ class Period(Table):
     schedule: Schedule
     """The rates hold during this schedule."""
     air_change_rate: NotNegative[units.Rate] | None = None
-    """The zone then has this air change rate, in 1/s."""
+    """The zone then has this air change rate."""
     penetration: Fraction | None = None
     """This share of the outdoor pollutant then survives the air change."""
     loss_rate: NotNegative[units.Rate] | None = None
-    """The zone then loses the pollutant to its surfaces at this rate, in 1/s."""
+    """The zone then loses the pollutant to its surfaces at this rate."""
 
 
 class Zone(Table):
@@ -110,33 +113,42 @@ class Zone(Table):
     name: Name
     """The results and the other tables call the zone by this name."""
     volume: Positive[units.Volume]
-    """The zone holds this volume of air, in m³."""
+    """The zone holds this volume of air."""
     floor: units.Length = 0.0
-    """The zone's floor is this many metres above the ground."""
+    """The zone's floor is this far above the ground."""
     height: Positive[units.Length] = 2.5
-    """The zone's ceiling is this many metres above its floor."""
+    """The zone's ceiling is this far above its floor."""
     air_change_rate: NotNegative[units.Rate] | None = None
-    """The zone exchanges its air with outdoors at this rate, in 1/s, and has no leaks or windows."""
+    """The zone exchanges its air with outdoors at this rate, and has no leaks or windows."""
     penetration: Fraction = 1.0
     """This share of the outdoor pollutant survives the given air change."""
     envelope: Envelope | None = None
     """This measured leakage joins the zone to the airflow network."""
     loss_rate: NotNegative[units.Rate] | None = None
-    """The zone loses the pollutant at this first-order rate, in 1/s, besides what ``surfaces`` take up."""
+    """The zone loses the pollutant at this first-order rate, besides what ``surfaces`` take up.
+
+    A zone with neither key takes the rate measured in homes.
+    """
     surfaces: tuple[IndoorSurface, ...] = ()
     """These surfaces take up the pollutant."""
     yields: Yields | None = None
-    """What the zone loses, by its loss rate and to its surfaces, makes these by-products."""
+    """Each mole that the zone loses makes this many moles of each named pollutant."""
     deposition: Deposition | None = None
     """Particles deposit on these smooth surfaces, by their size, besides any other loss."""
     transport_velocity: Positive[units.Velocity] = 0.003
-    """Transport through the room's air limits every deposition velocity to this one, in m/s."""
+    """Transport through the room's air limits the deposition velocity of each reactive surface to this one.
+
+    Usual values are 0.1 to 0.7 cm/s.
+    """
     periods: tuple[Period, ...] = ()
     """These periods change the zone's rates. Where several are on, the last that is listed wins."""
     temperature: ZoneTemperature = (293.15,)
-    """The temperature, in K, is a value, a daily list, a heat balance or a record."""
+    """The zone's temperature is a value, a daily list, a heat balance or a record."""
     initial: Concentration | None = None
-    """The zone starts at this concentration, by default in balance with the first outdoor air."""
+    """The zone starts at this concentration.
+
+    By default it starts in balance with the first outdoor air, with its sources off.
+    """
 
     @property
     def states_loss(self) -> bool:
@@ -183,11 +195,11 @@ class IndoorSource(Table):
     zone: Name | None = None
     """The source is in this zone, by default the first."""
     rate: NotNegative[Annotated[float, units.quantity("kg/s")]] | None = None
-    """The source emits at this rate, in kg/s."""
+    """The source emits at this rate, such as ``"5 mg/h"``."""
     device: str | None = None
     """The source emits ozone at the measured rate of this listed device."""
     pollutant: Name | None = None
-    """The source emits the pollutant of this name."""
+    """The source emits the pollutant of this name, in a building that has several."""
     aerosol: Modes | None = None
     """The emitted particles have these modes, by default those of the outdoor aerosol."""
     count: units.Count = Field(default=1, ge=0)

@@ -43,7 +43,7 @@ class MapGeometry(Geometry):
     """A kind that is an aperture map, measured or generated."""
 
     section: Length | None = None
-    """The cut along the flow at this y, in metres, is resolved in place of the whole map."""
+    """Only the cut along the flow at this distance across the map is solved, in place of the whole map."""
 
     wall_names = ("lower", "upper")
 
@@ -105,25 +105,35 @@ class AxisUnits(Table):
     """Separate units for the crack's plane, ``x``, and for the heights across the gap, ``z``."""
 
     x: Unit
+    """Distances in the crack's plane are in this unit."""
     z: Unit
+    """Heights across the gap are in this unit."""
 
 
 class ScanColumns(Table):
     """The column of each quantity in a table of points, by its heading or its number from 1."""
 
     x: str | int | None = None
+    """This column holds each point's x."""
     y: str | int | None = None
+    """This column holds each point's y."""
     z: str | int | None = None
+    """This column holds the height of a single face."""
     aperture: str | int | None = None
+    """This column holds the opening between the faces."""
     lower: str | int | None = None
+    """This column holds the height of the lower face."""
     upper: str | int | None = None
+    """This column holds the height of the upper face."""
 
 
 class MapCrop(Table):
     """The ranges of x and of y to keep, in metres."""
 
     x: tuple[Length, Length] | None = None
+    """This range of x is kept."""
     y: tuple[Length, Length] | None = None
+    """This range of y is kept."""
 
 
 class ApertureGeometry(MapGeometry, SuppliedGeometry):
@@ -131,25 +141,33 @@ class ApertureGeometry(MapGeometry, SuppliedGeometry):
 
     kind: Literal["aperture"] = "aperture"
     lower: Face | None = None
-    """This file or array holds the lower face, if the two faces come apart."""
+    """This file or array holds the lower face, if each face was scanned by itself."""
     upper: Face | None = None
     """This file or array holds the upper face."""
     units: Unit | AxisUnits | None = None
-    """Numbers that state no unit are in this one, such as "mm" or a voxel of "26 um"."""
+    """Numbers that state no unit are in this one, such as ``"mm"`` or a voxel of ``"26 um"``.
+
+    The default is the metre.
+    """
     spacing: tuple[Step, Step] | None = None
-    """The map's points are this far apart along x and along y, in metres."""
+    """The grid's points are this far apart along x and along y.
+
+    One length serves for both. By default the file gives the spacing.
+    """
     columns: ScanColumns | None = None
+    """This table picks columns by heading, or by number from 1, where the headings do not tell."""
     sheet: str | None = None
     """The table is on this sheet of a workbook."""
     variable: str | None = None
-    """The grid has this name, in a file that holds several."""
+    """The grid is the array or channel of this name, in a file that holds several."""
     height: Step | None = None
-    """The faces are this far apart on average, in metres. A single face is paired with its own copy."""
+    """The faces are moved to this mean distance apart. A single face is paired with its own copy."""
     shear: Length = 0.0
-    """The upper face is slid this far along the flow, in metres."""
+    """The upper face is slid this far along the flow."""
     along: Literal["x", "y"] = "x"
     """Air flows along this axis of the file."""
     crop: MapCrop | None = None
+    """Only this part of the map is kept."""
     despike: bool = True
     """If true, single points that stand far out from their neighbours are dropped."""
 
@@ -215,6 +233,7 @@ class StackCrop(MapCrop):
     """The ranges of a stack's x, y and z to keep, in metres from its first corner."""
 
     z: tuple[Length, Length] | None = None
+    """This range of z is kept."""
 
 
 class StackGeometry(MapGeometry, TracedGeometry):
@@ -222,14 +241,18 @@ class StackGeometry(MapGeometry, TracedGeometry):
 
     kind: Literal["aperture"] = "aperture"
     file: CaseFileOrFolder | None = None
-    """The stack is in this file or folder, whose path is relative to the case file."""
+    """The stack is in this file, or in this folder of slices."""
     voxel_size: Step | tuple[Step, Step, Step]
-    """A voxel is a cube of this side, or is this long along x, y and z, in metres."""
+    """A voxel is a cube of this side, or has these lengths along x, y and z."""
     crack: Crack = None
-    """The air is "dark", as it is by default, or "light", or has these classes."""
+    """The air has the lowest stored value, the highest, or these classes.
+
+    The default is ``"dark"``, the lowest.
+    """
     along: Literal["x", "y", "z"] = "x"
     """Air flows along this axis of the stack."""
     crop: StackCrop | None = None
+    """Only this part of the stack is kept, measured from the corner of its first voxel."""
 
     wall_names = None  # type: ignore[assignment]  # A section may have islands too.
 

@@ -124,9 +124,9 @@ class SuppliedGeometry(Geometry):
     """A kind whose shape the user brings, in a file or as data."""
 
     file: CasePath | None = None
-    """The shape is read from this file, whose path is relative to the case file."""
+    """The shape is read from this file."""
     data: GivenData | None = None
-    """These arrays stand in for a file."""
+    """These arrays hold the shape, in place of a file."""
 
     @model_validator(mode="after")
     def _check_source(self) -> Self:
@@ -162,9 +162,9 @@ class SectionTable(Table):
     wall: str | None = None
     """The part is cut from this wall, or by default from both the lower and the upper."""
     start: Length | None = Field(None, alias="from")
-    """The key ``from`` is where the part starts along the crack, in metres."""
+    """The part starts at this distance along the crack, or by default at the mouth."""
     end: Length | None = Field(None, alias="to")
-    """The key ``to`` is where the part ends, in metres. A limit that is left out is the crack's own end."""
+    """The part ends at this distance along the crack, or by default at the exit."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:

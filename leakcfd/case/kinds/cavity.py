@@ -26,24 +26,24 @@ class Opening(Table):
     """A level crack through one face of the cavity."""
 
     height: Length = Field(gt=0)
-    """The crack's walls are this far apart, in metres."""
+    """The crack's walls are this far apart."""
     length: Length = Field(gt=0)
-    """The crack is this long, in metres, which is the thickness of the face."""
+    """The crack is this long, which is the thickness of the face."""
     elevation: Length
-    """The crack's centre line is this far above the bottom plate, in metres."""
+    """The crack's centre line is this far above the bottom plate."""
 
 
 class CavityInsulation(Fibres):
     """A batt of fibres in a cavity."""
 
     thickness: Annotated[Length, Field(gt=0)] | None = None
-    """The batt is this thick, in metres. By default it fills the depth of the cavity."""
+    """The batt is this thick. By default it fills the depth of the cavity."""
     against: Literal["inner", "outer", "neither"] = "inner"
-    """A thinner batt lies against this face, or with "neither" midway between them."""
+    """A thinner batt lies against this face, or with ``"neither"`` midway between the faces."""
     top_gap: Length = Field(default=0.0, ge=0)
-    """The batt stops this far below the top plate, in metres."""
+    """The batt stops this far below the top plate."""
     bottom_gap: Length = Field(default=0.0, ge=0)
-    """The batt stops this far above the bottom plate, in metres."""
+    """The batt stops this far above the bottom plate."""
 
 
 class CavityGeometry(Geometry):
@@ -51,14 +51,15 @@ class CavityGeometry(Geometry):
 
     kind: Literal["cavity"] = "cavity"
     height: Length = Field(default=2.4, gt=0)
-    """The plates are this far apart, in metres."""
+    """The top and the bottom plate are this far apart."""
     depth: Length = Field(default=0.089, gt=0)
-    """The outer and the inner face are this far apart, in metres."""
+    """The outer and the inner face are this far apart."""
     entry: Opening
     """This crack passes through the outer face."""
     exit: Opening
     """This crack passes through the inner face."""
     insulation: CavityInsulation | None = None
+    """This batt of fibres stands in the cavity, which is otherwise empty."""
 
     solved_as = "cavity"
     is_crack = False

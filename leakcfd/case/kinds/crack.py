@@ -22,16 +22,17 @@ class CrackGeometry(Geometry):
 
     kind: Literal["crack"] = "crack"
     height: Length = Field(default=DEFAULT_HEIGHT, gt=0)
-    """The walls are this far apart, in metres. Only a crack that gives its slenderness may leave this out."""
+    """The walls are this far apart. Only a crack that gives its ``slenderness`` may take the default."""
     length: Annotated[Length, Field(gt=0)] | None = None
-    """A straight crack is this long, in metres."""
+    """A straight crack is this long along the flow."""
     slenderness: Annotated[Number, Field(ge=MIN_ASPECT, le=MAX_ASPECT)] | None = None
     """A straight crack is this many heights long."""
     legs: Annotated[list[Annotated[Length, Field(gt=0)]], Field(min_length=1, max_length=MAX_LEGS)] | None = (
         None
     )
-    """A bent crack has these lengths of centre line between its bends, in metres."""
+    """A bent crack has these lengths of centre line between its bends."""
     sections: tuple[SectionTable, ...] = ()
+    """These parts of the walls, such as a liner, have materials of their own."""
 
     wall_names = ("lower", "upper")
 

@@ -33,9 +33,9 @@ class Fibres(Table):
     arrangement: Literal["square", "staggered", "random"] = "square"
     """The fibres stand on a square grid, on a staggered (hexagonal) one, or at random."""
     fibre_diameter: units.Length = Field(gt=0)
-    """The diameter is in metres. If the fibres differ, it is their root mean square."""
+    """The fibres have this diameter. If they differ, it is their root mean square."""
     solidity: units.Number
-    """The fibres fill this share of the volume."""
+    """The fibres fill this share of the volume. The working range is 0.001 to 0.5."""
     diameter_spread: units.Number = Field(default=1.0, ge=1, le=3)
     """The diameters of random fibres have this geometric standard deviation."""
     fibre_count: units.Count = Field(default=16, ge=4, le=200)
@@ -43,7 +43,10 @@ class Fibres(Table):
     seed: units.Count = Field(default=0, ge=0)
     """The places of random fibres are drawn from this seed."""
     permeability: float | Literal["resolved", "davies"] = "resolved"
-    """The permeability is resolved in the fibre cell, taken from Davies's correlation, or given in m²."""
+    """The permeability is resolved in the fibre cell or taken from Davies's correlation.
+
+    The key also takes a measured value, such as ``"5e-9 m2"``.
+    """
 
     @field_validator("arrangement", mode="before")
     @classmethod
@@ -141,7 +144,7 @@ class FibresGeometry(Fibres, Geometry):
 
     kind: Literal["fibres"] = "fibres"
     thickness: units.Length = Field(gt=0)
-    """The blanket is this thick along the flow, in metres."""
+    """The blanket is this thick along the flow."""
 
     default_entrance = "developed"
     wall_names = ("fibres",)

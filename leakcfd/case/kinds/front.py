@@ -29,7 +29,7 @@ class FrontGeometry(Geometry):
     """A mouth in the face of a wall, whose shape is carried straight through it."""
 
     depth: Length = Field(gt=0)
-    """The wall is this thick, in metres."""
+    """In a front view, the air goes this far into the wall, which is the wall's thickness."""
 
     solved_as = "front"
     default_entrance = "plenum"
@@ -84,7 +84,7 @@ class HoleGeometry(FrontGeometry):
 
     kind: Literal["hole"] = "hole"
     diameter: Length = Field(gt=0)
-    """The diameter is in metres."""
+    """The hole has this diameter."""
 
     def mouth(self) -> Mouth:
         from leakcfd.geometry.front import hole
@@ -100,9 +100,9 @@ class SlotGeometry(FrontGeometry):
 
     kind: Literal["slot"] = "slot"
     height: Length = Field(gt=0)
-    """The lower and the upper wall are this far apart, in metres."""
+    """The lower and the upper wall are this far apart."""
     width: Length = Field(gt=0)
-    """The two sides are this far apart, in metres."""
+    """The two sides are this far apart."""
 
     wall_names = ("lower", "upper", "sides")
 

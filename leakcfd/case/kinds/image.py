@@ -85,19 +85,25 @@ class PictureGeometry(TracedGeometry):
 
     kind: Literal["image"] = "image"
     pixel_size: Annotated[Length, BeforeValidator(_less_per_pixel)] = Field(gt=0)
-    """The side of one pixel is this long, in metres."""
+    """The side of one pixel is this long on the wall."""
     crop: tuple[Count, Count, Count, Count] | None = None
-    """Only the part within this left, top, right and bottom is traced, in pixels from the top left."""
+    """Only the part within ``[left, top, right, bottom]`` is traced, in pixels from the top left."""
     crack: Crack = None
-    """The air is "dark" or "light", or has these classes or colours. By default that is inferred."""
+    """The air is dark or light, or has these classes or colours, such as ``1`` or ``"#ff0000"``.
+
+    By default it is dark in a photograph, and in a mask it is the shade that covers less of the border.
+    """
     threshold: Annotated[Number, Field(gt=0, lt=1)] | None = None
-    """The walls lie at this share of the way from the darkest shade to the lightest."""
+    """The walls lie at this share of the way from the darkest shade to the lightest.
+
+    By default the threshold is found from the picture, after its lighting is evened out.
+    """
     accept_trace: bool | None = None
     """If true, a doubtful trace is solved with a warning, and is not refused."""
     speck_size: Annotated[Length, Field(ge=0)] | None = None
-    """Specks smaller than this across, in metres, are dropped."""
+    """Specks smaller than this across are dropped. The default is 3 pixels."""
     smooth: Annotated[Length, Field(ge=0)] | None = None
-    """The walls are filtered at this cut-off wavelength, in metres, or by default only as a mesh needs."""
+    """The walls are filtered at this cut-off wavelength, or by default only as much as a mesh needs."""
 
     @model_validator(mode="after")
     def _check_threshold_applies(self) -> Self:
@@ -163,11 +169,19 @@ class ImageGeometry(PictureGeometry):
     """A picture of a cut along the flow."""
 
     view: Literal["section"] | None = None
+    """A section is a cut along the flow, and a front view shows the face of a wall.
+
+    Giving ``depth`` chooses a front view.
+    """
     inlet: Edge | None = None
-    """Air enters at this edge of the picture."""
+    """In a section, air enters at this edge of the picture."""
     outlet: Edge | None = None
-    """Air leaves at this edge of the picture."""
+    """In a section, air leaves at this edge.
+
+    By default the inlet and the outlet are the two edges that the crack reaches.
+    """
     sections: tuple[SectionTable, ...] = ()
+    """In a section, these parts of the walls have materials of their own."""
 
     @classmethod
     def variant_for(cls, table: Mapping[str, object]) -> type[Geometry]:

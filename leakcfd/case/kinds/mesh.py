@@ -44,11 +44,14 @@ class MeshFileGeometry(SuppliedGeometry):
 
     kind: Literal["mesh"] = "mesh"
     units: LengthUnit | None = None
-    """The coordinates are in this unit. By default it is the file's own, or else the metre."""
+    """The coordinates are in this unit, such as ``"mm"``.
+
+    By default the unit is the file's own, or else the metre.
+    """
     symmetry: Choice | None = None
-    """These edges lie on a line of symmetry."""
+    """These edges lie on a line of symmetry. Flow rates are then those of the meshed part."""
     region: Choice | None = None
-    """These regions of cells are air. By default all of them are."""
+    """Only these regions of cells are air. By default all the cells are air."""
 
     @property
     def scale(self) -> float:
@@ -114,12 +117,19 @@ class MeshGeometry(MeshFileGeometry):
     """A mesh of a cut along the flow."""
 
     view: Literal["section"] | None = None
+    """A section is a cut along the flow, and a front view shows the face of a wall.
+
+    Giving ``depth`` chooses a front view.
+    """
     inlet: Choice
-    """Air enters through these edges, given as groups or as sides such as "xmin"."""
+    """In a section, air enters through these edges.
+
+    Give a group's name or number, or a side such as ``"xmin"``.
+    """
     outlet: Choice
-    """Air leaves through these edges."""
+    """In a section, air leaves through these edges."""
     porous: dict[str, Fibres] = Field(default_factory=dict)
-    """Each of these regions is filled with its fibres."""
+    """In a section, each of these named regions is filled with its fibres."""
 
     default_entrance = "developed"
 

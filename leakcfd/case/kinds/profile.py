@@ -41,19 +41,28 @@ class ProfileColumns(Table):
     """The column of each quantity, by its heading or its number from 1, where the headings do not tell."""
 
     x: str | int | None = None
+    """This column holds the distance along the crack."""
     lower: str | int | None = None
+    """This column holds the height of the lower wall."""
     upper: str | int | None = None
+    """This column holds the height of the upper wall."""
     y: str | int | None = None
+    """This column holds the height of a single face, or the y of an outline."""
     aperture: str | int | None = None
+    """This column holds the opening between the walls."""
     name: str | int | None = None
+    """This column names the edges of an outline."""
     loop: str | int | None = None
+    """This column says which loop of an outline each point belongs to."""
 
 
 class ColumnUnits(Table):
     """Separate units for the distance along the crack, ``x``, and for the heights across it, ``y``."""
 
     x: LengthUnit
+    """Distances along the crack are in this unit."""
     y: LengthUnit
+    """Heights across the crack are in this unit."""
 
 
 class TableGeometry(SuppliedGeometry):
@@ -61,12 +70,16 @@ class TableGeometry(SuppliedGeometry):
 
     kind: Literal["profile"] = "profile"
     units: LengthUnit | ColumnUnits | None = None
-    """Columns that state no unit are in this one."""
+    """Columns that state no unit are in this one, such as ``"mm"``. The default is the metre."""
     sheet: str | None = None
     """The table is on this sheet of a workbook."""
     columns: ProfileColumns | None = None
+    """This table picks columns by heading, or by number from 1, where the headings do not tell."""
     smooth: Annotated[Length, Field(ge=0)] | None = None
-    """The walls are filtered at this cut-off wavelength, in metres, or by default only as a mesh needs."""
+    """The walls are filtered at this cut-off wavelength, or by default only as much as a mesh needs.
+
+    A value of 0 keeps every point.
+    """
 
     @field_validator("units", mode="before")
     @classmethod
@@ -118,26 +131,34 @@ class ProfileGeometry(TableGeometry):
     """A measured cut along the flow: two walls, one face, an aperture or a closed outline."""
 
     view: Literal["section"] | None = None
+    """A section is a cut along the flow, and a front view is an outline on the face of a wall.
+
+    Giving ``depth`` chooses a front view.
+    """
     height: Annotated[Length, Field(gt=0)] | None = None
-    """A single face is paired with its own copy, raised by this many metres."""
+    """A single face is paired with its own copy, raised by this height."""
     shear: Length = 0.0
-    """The upper wall is slid this far along x, in metres."""
+    """The upper wall is slid this far along x.
+
+    The crack is the part where the walls still face each other.
+    """
     crop: tuple[Length, Length] | None = None
-    """Only this range of x, in metres, is kept."""
+    """Only this range of x is kept."""
     detrend: bool = False
     """If true, the least-squares slope of the walls is subtracted."""
     despike: bool | None = None
-    """Stray points are dropped if true and kept if false. By default they are kept, with a note.
+    """Stray points are dropped if this is true, and kept if it is false.
 
-    The default refuses a stray point that makes the throat.
+    By default they are kept with a warning, but one that makes the throat stops the run.
     """
     outline: bool = False
     """If true, the rows are the points of closed loops."""
     inlet: Side | None = None
-    """Air enters an outline at this side of its bounding box."""
+    """Air enters an outline at this side of its bounding box, if the table names no inlet."""
     outlet: Side | None = None
-    """Air leaves an outline at this side of its bounding box."""
+    """Air leaves an outline at this side of its bounding box, if the table names no outlet."""
     sections: tuple[SectionTable, ...] = ()
+    """These parts of the walls, such as a liner, have materials of their own."""
 
     @classmethod
     def variant_for(cls, table: Mapping[str, object]) -> type[Geometry]:

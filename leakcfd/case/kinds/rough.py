@@ -37,28 +37,30 @@ class GeneratedGeometry(Geometry):
 
     kind: Literal["rough"] = "rough"
     height: PositiveLength
-    """The mean planes of the faces are this far apart at the mouth, in metres."""
+    """The mean planes of the faces are this far apart at the mouth."""
     length: PositiveLength
-    """The crack is this long along the flow, in metres."""
+    """The crack is this long along the flow."""
     roughness: Length = Field(default=0.0, ge=0)
-    """Each face has this root-mean-square height, in metres."""
+    """Each face has this root-mean-square height."""
     hurst: Number = Field(default=0.8, gt=0, le=1)
-    """The Hurst exponent sets how quickly the roughness falls towards short wavelengths."""
+    """The faces have this Hurst exponent. A smaller one puts more of the roughness into short waves."""
     shortest_wavelength: PositiveLength | None = None
-    """The roughness stops at this wavelength, in metres. By default it is the height, or length/200 if more.
+    """The roughness stops at this wavelength, which must be at least 1/2000 of the length.
+
+    The default is the height, or 1/200 of the length if that is more.
     """
     shear: Length = 0.0
-    """The upper face is slid this far along the flow, in metres."""
+    """The upper face is slid this far along the flow."""
     mated: bool = True
     """If true, both faces have the same roughness, as those of a fresh fracture do."""
     seed: Count = Field(default=0, ge=0)
     """The phases of the roughness are drawn from this seed."""
     exit_height: PositiveLength | None = None
-    """The crack tapers linearly to this height at its exit, in metres."""
+    """The crack tapers linearly to this height at its exit."""
     amplitude: Length = Field(default=0.0, ge=0)
-    """A sinusoid of this amplitude, in metres, is added to both faces."""
+    """A sinusoid of this amplitude is added to both faces."""
     wavelength: PositiveLength | None = None
-    """The sinusoid has this wavelength, in metres."""
+    """The sinusoid has this wavelength."""
 
     wall_names = ("lower", "upper")
 
@@ -108,6 +110,7 @@ class RoughGeometry(GeneratedGeometry):
 
     width: None = None
     sections: tuple[SectionTable, ...] = ()
+    """These parts of the walls have materials of their own. A crack with a ``width`` has none."""
 
     @classmethod
     def variant_for(cls, table: Mapping[str, object]) -> type[Geometry]:
@@ -141,7 +144,7 @@ class RoughMap(MapGeometry, GeneratedGeometry):
 
     kind: Literal["rough"] = "rough"
     width: PositiveLength
-    """The map is this wide across the flow, in metres."""
+    """With a width, the faces are rough across the flow too, and the crack is solved as an aperture map."""
 
     def domain(self, reverse: bool = False) -> Domain:
         return self._with_scale(super().domain(reverse))

@@ -1,4 +1,4 @@
-"""The reader of users' tables, however they were saved (see docs/tables.md).
+"""The reader of users' tables, however they were saved (see docs/case-files.md).
 
     table = read_table("walls.csv")
     x = table.column("x", "distance", position=0).si("m", assume="mm")
