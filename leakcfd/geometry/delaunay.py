@@ -8,6 +8,7 @@ into quadrilaterals. `coarsened` does the same for the shape of a user's mesh.
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -78,10 +79,17 @@ class JoinedLines:
         ]
         self.ends = np.array([part[-1] for part in parts])
         self.line = Polyline(np.concatenate([line.points for line in lines]), np.concatenate(parts))
-        self.turns = np.abs(np.concatenate([line.turns for line in lines]))
-        self.corners = np.unique(
-            np.concatenate([self.starts, self.ends, self.line.parameter[self.turns > SHARP]])
-        )
+        self._lines = lines
+
+    @cached_property
+    def turns(self) -> Floats:
+        """The size of the turn at each vertex, in radians."""
+        return np.abs(np.concatenate([line.turns for line in self._lines]))
+
+    @cached_property
+    def corners(self) -> Floats:
+        """The stations of the lines' ends and of their sharp vertices, in ascending order."""
+        return np.unique(np.concatenate([self.starts, self.ends, self.line.parameter[self.turns > SHARP]]))
 
     def spans(self, stations: Floats) -> tuple[Floats, Floats, Ints]:
         """Return the start and end of each interval between stations, and the number of its line."""
@@ -122,13 +130,14 @@ class JoinedLines:
 
     def cuts(self, start: Floats, end: Floats) -> Floats:
         """Return a station inside each interval: at a strong kink near its middle, or else at the middle."""
-        vertices, cuts = self.line.parameter, (start + end) / 2
-        interval = np.maximum(np.searchsorted(start, vertices) - 1, 0)
-        share = ((vertices - start[interval]) / (end - start)[interval]).clip(0, 1)
-        merit = self.turns * (share * (1 - share)) ** 2 * (np.abs(share - 0.5) < 0.4)
-        order = np.argsort(merit)
-        order = order[merit[order] > _STRAIGHT]
-        cuts[interval[order]] = vertices[order]
+        first, last = np.searchsorted(self.line.parameter, start + np.outer([0.1, 0.9], end - start))
+        cuts, interval = (start + end) / 2, np.repeat(np.arange(len(start)), last - first)
+        vertex = np.arange(len(interval)) + np.repeat(last - np.cumsum(last - first), last - first)
+        share = (self.line.parameter[vertex] - start[interval]) / (end - start)[interval]
+        merit, best = self.turns[vertex] * (share * (1 - share)) ** 2, np.full(len(start), _STRAIGHT)
+        np.maximum.at(best, interval, merit)
+        is_best = merit == best[interval]
+        cuts[interval[is_best]] = self.line.parameter[vertex[is_best]]
         return cuts
 
     def fitted(self, stations: Floats, gap: float) -> Floats:

@@ -68,8 +68,7 @@ def channel_domain(
 
     ``faceted`` says that the points are the wall's own corners, and not samples of a smooth curve.
     """
-    steepest = max(np.abs(np.diff(wall.y) / np.diff(wall.x)).max() for wall in (traces.lower, traces.upper))
-    if steepest <= MAX_SLOPE:
+    if max(traces.lower.steepest_slope, traces.upper.steepest_slope) <= MAX_SLOPE:
         family = column_family(traces, sections, faceted)
     else:
         family = outline_family(as_outline(traces).with_sections(sections), faceted)
@@ -86,7 +85,7 @@ def as_outline(traces: Traces) -> CrackOutline:
 def column_family(traces: Traces, sections: Sequence[WallSection] = (), faceted: bool = True) -> MeshFamily:
     """Mesh the crack between two traces with upright columns of quadrilaterals."""
     x = _columns(traces, sections, faceted)
-    lower, upper = (wall.at(traces.x)[:, 1] for wall in (traces.lower, traces.upper))
+    lower, upper = traces.heights
     # Every row of edges follows the walls, so no refinement can tangle.
     rows = [Polyline.by_x(traces.x, lower + share * (upper - lower)) for share in _row_shares(traces, x)]
     node = np.arange(len(rows) * len(x)).reshape(len(rows), len(x))

@@ -7,7 +7,7 @@ import numpy as np
 
 from leakcfd.arrays import Floats, Ints
 from leakcfd.mesh.family import CurvedEdges
-from leakcfd.mesh.mesh import arc_lengths, cross
+from leakcfd.mesh.mesh import arc_lengths, cross, dot
 
 QHULL_FRAME = np.array([[-3, -3], [3, -3.1], [3.2, 3], [-3, 3.3]])
 """These distant points are added before points of unit extent are triangulated.
@@ -18,18 +18,18 @@ They keep long straight walls off the convex hull, where Qhull is slow and makes
 
 def norm(vectors: Floats) -> Floats:
     """Return the length of each vector, for an array of shape (..., 2)."""
-    return np.hypot(vectors[..., 0], vectors[..., 1])
+    return np.sqrt(dot(vectors, vectors))
 
 
 def angle_between(a: Floats, b: Floats) -> Floats:
     """Return the angle in radians from direction ``a`` to ``b``, positive anticlockwise."""
-    return np.arctan2(cross(a, b), (a * b).sum(axis=-1))
+    return np.arctan2(cross(a, b), dot(a, b))
 
 
 def distance_to_segment(point: Floats, start: Floats, end: Floats) -> Floats:
     """Return the distance from points to segments. The three arrays broadcast, with shape (..., 2)."""
     along = end - start
-    fraction = np.clip(((point - start) * along).sum(axis=-1) / (along**2).sum(axis=-1), 0, 1)
+    fraction = np.clip(dot(point - start, along) / dot(along, along), 0, 1)
     return norm(point - start - fraction[..., None] * along)
 
 
@@ -58,13 +58,18 @@ class Polyline:
         """Return the trace y(x), whose parameter is x."""
         return cls(np.column_stack([x, y]), x)
 
-    @property
+    @cached_property
     def x(self) -> Floats:
-        return self.points[:, 0]
+        return self.points[:, 0].copy()  # `numpy.interp` would copy a strided array at every call
 
-    @property
+    @cached_property
     def y(self) -> Floats:
-        return self.points[:, 1]
+        return self.points[:, 1].copy()
+
+    @cached_property
+    def steepest_slope(self) -> float:
+        """Return the greatest |dy/dx| of a trace."""
+        return float(np.abs(np.diff(self.y) / np.diff(self.x)).max())
 
     @cached_property
     def arc(self) -> Floats:
@@ -83,7 +88,11 @@ class Polyline:
 
     def at(self, parameter: Floats) -> Floats:
         """Return the points at these values of the parameter, with shape (..., 2)."""
-        return np.stack([np.interp(parameter, self.parameter, axis) for axis in self.points.T], axis=-1)
+        return np.stack([np.interp(parameter, self.parameter, axis) for axis in (self.x, self.y)], axis=-1)
+
+    def y_at(self, parameter: Floats) -> Floats:
+        """Return the y of the points at these values of the parameter."""
+        return np.interp(parameter, self.parameter, self.y)
 
     def curves(self, edges: Ints, starts: Floats, ends: Floats) -> CurvedEdges:
         """Return the curves that make mesh ``edges`` follow this line between values of its parameter.
@@ -93,7 +102,7 @@ class Polyline:
         first, last = self.at(starts), self.at(ends)
 
         def offset(which: Ints, t: Floats) -> Floats:
-            chord = first[which] + t[..., None] * (last - first)[which]
+            chord = first.take(which, axis=0) + t[..., None] * (last - first).take(which, axis=0)
             return self.at(starts[which] + t * (ends - starts)[which]) - chord
 
         def arc(which: Ints, t: Floats) -> Floats:

@@ -11,7 +11,7 @@ from scipy.spatial import KDTree
 from leakcfd.arrays import Bools, Floats
 from leakcfd.errors import InputError
 from leakcfd.geometry.domain import ClosedCrackError, CrackMeasures, mm
-from leakcfd.geometry.polyline import Polyline, distance_to_segment, subdivide
+from leakcfd.geometry.polyline import Polyline, distance_to_segment, norm, subdivide
 from leakcfd.geometry.smoothing import (
     LONGEST_AUTOMATIC_CUTOFF,
     require_sensible_cutoff,
@@ -20,7 +20,6 @@ from leakcfd.geometry.smoothing import (
     trial_cutoffs,
 )
 from leakcfd.geometry.spacing import edges_for_detail, merge_stations
-from leakcfd.mesh.mesh import arc_lengths
 
 TOUCHING = 1e-4
 """Walls that are closer than this share of the mean aperture count as touching."""
@@ -72,30 +71,36 @@ class Traces:
         return merge_stations([self.lower.x, self.upper.x])
 
     @cached_property
+    def heights(self) -> Floats:
+        """Return the y of the lower wall and of the upper at each of `x`, of shape (2, vertices)."""
+        return np.array([wall.y_at(self.x) for wall in (self.lower, self.upper)])
+
+    @cached_property
     def centre(self) -> Polyline:
         """Return the line midway between the walls."""
-        return Polyline.by_x(self.x, (self.lower.at(self.x) + self.upper.at(self.x))[:, 1] / 2)
+        return Polyline.by_x(self.x, self.heights.mean(axis=0))
 
     def aperture(self, x: Floats) -> Floats:
         """Return the distance along y from the lower wall to the upper, at each x."""
-        return (self.upper.at(x) - self.lower.at(x))[..., 1]
+        return self.upper.y_at(x) - self.lower.y_at(x)
 
-    @property
+    @cached_property
     def typical_aperture(self) -> float:
         """Return the aperture's mean magnitude, which is positive even if the walls cross or coincide."""
-        return float(max(np.abs(self.aperture(self.x)).mean(), 1e-9 * np.ptp(self.x)))
+        return float(max(np.abs(self.heights[1] - self.heights[0]).mean(), 1e-9 * np.ptp(self.x)))
 
     @cached_property
     def _clearance(self) -> Floats:
         """Return the aperture at each vertex or, where the walls step, what is left between the steps."""
         sides = self.x + np.array([[-2], [0], [2]]) * STEP_WIDTH * np.ptp(self.x)
-        return self.upper.at(sides)[..., 1].min(axis=0) - self.lower.at(sides)[..., 1].max(axis=0)
+        return self.upper.y_at(sides).min(axis=0) - self.lower.y_at(sides).max(axis=0)
 
     @cached_property
     def throat(self) -> Throat:
         """Return the least distance between the walls, which on a slope is less than the aperture."""
         upright = Throat(float(self._clearance.min()), float(self.x[self._clearance.argmin()]))
-        return min(upright, _nearest(self.lower, self.upper), _nearest(self.upper, self.lower))
+        pairs = (self.lower, self.upper), (self.upper, self.lower)
+        return min(upright, *(_nearest(wall, facing, upright) for wall, facing in pairs))
 
     def require_open(self, advice: str) -> None:
         """Raise `ClosedCrackError`, ending with ``advice``, if the walls touch or cross."""
@@ -116,33 +121,42 @@ class Traces:
 
     def measures(self) -> CrackMeasures:
         """Return the crack's measures, integrated exactly between the vertices."""
-        gap, run, length = self.aperture(self.x), np.diff(self.x), float(np.ptp(self.x))
+        gap, run, length = self.heights[1] - self.heights[0], np.diff(self.x), float(np.ptp(self.x))
         a, b = gap[:-1], gap[1:]
         resistance = np.sum(run * (a + b) / (2 * a**2 * b**2))  # ∫ dx / gap³, exact between straight walls
-        centre = self.centre.points
+        centre = self.centre
         return CrackMeasures(
             length=length,
             mean_aperture=float(np.sum(run * (a + b) / 2) / length),
             minimum_aperture=self.throat.width,
             cubic_law_aperture=float(np.cbrt(length / resistance)),
             controlling_aperture=float(
-                resistance / np.sum(run * (a * a + a * b + b * b) / (3 * (a * b) ** 3))
+                resistance / np.sum(run * (a * a + a * b + b * b) / (3 * (a * b) ** 2 * a * b))
             ),
-            tortuosity=float(arc_lengths(centre)[-1] / arc_lengths(centre[[0, -1]])[-1]),
+            tortuosity=float(centre.length / norm(centre.points[-1] - centre.points[0])),
             wetted_area_ratio=(self.lower.length + self.upper.length) / (2 * length),
         )
 
 
-def _nearest(wall: Polyline, facing: Polyline) -> Throat:
-    """Return the place at which a vertex of ``wall`` comes closest to the ``facing`` wall."""
-    pieces = np.ceil(np.diff(facing.arc) * 4000 / facing.length).astype(np.int64)
-    points = facing.at(subdivide(facing.parameter, np.maximum(pieces, 1)))
-    tree, step = KDTree(points, leafsize=64), 1 + len(wall.points) // 400
-    # The distance changes no faster than the wall runs, so a few points rule out most of the rest.
-    surveyed = np.arange(len(wall.points)) // step
-    rough = tree.query(wall.points[::step])[0]
-    slack = wall.arc - wall.arc[::step][surveyed] + facing.length / 4000
-    corners = wall.points[rough[surveyed] - slack <= rough.min()]
+def _nearest(wall: Polyline, facing: Polyline, known: Throat) -> Throat:
+    """Return where a vertex of ``wall`` comes closest to the ``facing`` wall, or the ``known`` throat."""
+    # A wall whose slope is at most s stays aperture / √(1 + s²) away, which rules out most of a gentle one.
+    aperture = np.abs(facing.y_at(wall.x) - wall.y)
+    suspects = np.flatnonzero(aperture < known.width * np.hypot(1, facing.steepest_slope))
+    if not len(suspects):
+        return known
+    longest, (first, last) = facing.length / 4000, wall.x[suspects[[0, -1]]]
+    facing = facing.between(max(first - known.width, facing.x[0]), min(last + known.width, facing.x[-1]))
+    pieces = np.ceil(np.diff(facing.arc) / longest).clip(1).astype(np.int64)
+    points = facing.at(subdivide(facing.parameter, pieces))
+    tree, spacing = KDTree(points, leafsize=64, balanced_tree=False), (np.diff(facing.arc) / pieces).max()
+    # The distance changes no faster than the wall runs, so a survey of a few points rules out many more.
+    for step in (64, 8):
+        _, surveyed, beside = np.unique(suspects // step, return_index=True, return_inverse=True)
+        rough, along = tree.query(wall.points[suspects[surveyed]])[0], wall.arc[suspects]
+        slack = along - along[surveyed][beside] + spacing
+        suspects = suspects[rough[beside] - slack <= rough.min()]
+    corners = wall.points[suspects]
     near = tree.query(corners, k=4)[1]
     starts = np.hstack([near - 1, near]).clip(0, len(points) - 2)
     distance = distance_to_segment(corners[:, None], points[starts], points[starts + 1]).min(axis=1)

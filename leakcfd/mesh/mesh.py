@@ -42,6 +42,11 @@ def cross(a: Floats, b: Floats) -> Floats:
     return a[..., 0] * b[..., 1] - a[..., 1] * b[..., 0]
 
 
+def dot(a: Floats, b: Floats) -> Floats:
+    """Return the dot product of plane vectors of shape (..., 2)."""
+    return a[..., 0] * b[..., 0] + a[..., 1] * b[..., 1]
+
+
 def edge_keys(edges: Ints) -> Ints:
     """Return one sortable integer for each edge of shape (..., 2), the same in both directions."""
     first, second = edges[..., 0].astype(np.int64), edges[..., 1].astype(np.int64)
@@ -50,7 +55,8 @@ def edge_keys(edges: Ints) -> Ints:
 
 def cell_edges(cells: Ints) -> Ints:
     """Return the directed sides of each cell as pairs of points, of shape (cells, sides, 2)."""
-    return np.stack([cells, np.roll(cells, -1, axis=1)], axis=-1)
+    count = cells.shape[1]
+    return cells.take([(side, (side + 1) % count) for side in range(count)], axis=1)
 
 
 def grid_quads(number: Ints) -> Ints:
@@ -131,7 +137,8 @@ class Mesh:
 
 def arc_lengths(points: Floats) -> Floats:
     """Return the distance along a polyline, (points, 2), from its first point to each of its points."""
-    return np.append(0.0, np.cumsum(np.linalg.norm(np.diff(points, axis=0), axis=1)))
+    steps = np.diff(points, axis=0)
+    return np.append(0.0, np.cumsum(np.sqrt(dot(steps, steps))))
 
 
 def interior_angles(mesh: Mesh) -> Floats:

@@ -107,6 +107,11 @@ class FlowSolution(FlowField):
         self.numerical_dissipation = space.backend.global_sum(power) / driving_power
         """The share of the driving power that goes into upwinding, of shape (cells, 2 coordinates)."""
 
+    @cached_property
+    def residual(self) -> FlowState:
+        """The residual that Newton's method left."""
+        return self.equations.residual(self.state, self.inertia)
+
     @property
     def is_resolved(self) -> bool:
         """Whether the cells are fine enough for the flow, and for its error map, to be roughly right."""

@@ -3,15 +3,12 @@
 import math
 from typing import Protocol
 
-import numpy as np
-from scipy.sparse import csc_array
-
 from leakcfd.arrays import Floats, Ints
 from leakcfd.fv.linear.banded import BandedFactoriser
 from leakcfd.fv.linear.frontal import MultifrontalFactoriser
 from leakcfd.fv.linear.ordering import patches
 from leakcfd.fv.linear.petsc import Petsc
-from leakcfd.fv.linear.sparse import Factoriser, superlu
+from leakcfd.fv.linear.sparse import Factoriser, sum_blocks, superlu
 from leakcfd.mesh.cells import Cells
 
 _WIDEST_BAND = 100
@@ -45,20 +42,12 @@ class Serial:
         if (band := BandedFactoriser(numbers, size, cells.frontal_rank)).bandwidth <= _WIDEST_BAND:
             return band
         if (patch := cells.cache.get(patches, lambda: patches(cells.neighbours))) is None:
-            return lambda blocks: superlu(_summed(blocks, numbers, size))
+            return lambda blocks: superlu(sum_blocks(blocks, numbers, size))
         mergers = round(math.log2(max(_PER_PATCH * (patch.max() + 1) / size, 1)))
         return MultifrontalFactoriser(numbers, size, patch >> mergers)
 
 
 SERIAL = Serial()
-
-
-def _summed(blocks: Floats, numbers: Ints, size: int) -> csc_array:
-    rows, columns = np.broadcast_arrays(
-        numbers.astype(np.int32)[:, :, None], numbers.astype(np.int32)[:, None]
-    )
-    kept = (rows < size) & (columns < size)
-    return csc_array((blocks[kept], (rows[kept], columns[kept])), shape=(size, size))
 
 
 def backend_named(name: str) -> Backend:

@@ -25,6 +25,14 @@ Factoriser = Callable[[Floats], Factors]
 """A function from this process's cell matrices to the factors of the sum of every process's."""
 
 
+def sum_blocks(blocks: Floats, numbers: Ints, size: int) -> csc_array:
+    """Sum square blocks at the rows and columns that ``numbers`` lists, leaving out those at ``size``."""
+    numbers32 = numbers.astype(np.int32)
+    rows, columns = np.broadcast_arrays(numbers32[:, :, None], numbers32[:, None])
+    kept = (rows < size) & (columns < size)
+    return csc_array((blocks[kept], (rows[kept], columns[kept])), shape=(size, size))
+
+
 def factorise_sparse(matrix: csr_array) -> Factors:
     """Factorise a matrix that has a symmetric pattern and a sound diagonal.
 

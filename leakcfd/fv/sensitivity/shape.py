@@ -10,21 +10,20 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import coo_array, csr_array, eye_array, kron
 
 from leakcfd.arrays import Floats, Ints, add_at
 from leakcfd.errors import ConvergenceError
 from leakcfd.fv.flow.boundary_conditions import velocity_of
 from leakcfd.fv.flow.navier_stokes import Drive, FlowState, NavierStokes
 from leakcfd.fv.flow.solution import FlowField, FlowSolution
-from leakcfd.fv.linear.sparse import factorise_sparse
+from leakcfd.fv.linear.sparse import sum_blocks, superlu
 from leakcfd.fv.reference import gauss_rule, lagrange_basis, node_coordinates, tensor_product
 from leakcfd.fv.space import Space, order_of
 from leakcfd.mesh.cells import INNER
 from leakcfd.mesh.mesh import Mesh, bilinear, cell_edges, corner_weights, edge_keys
 
 _SETTLED = 2e-3
-"""The iteration for a nearby flow ends at a correction of this share of the whole change in the velocity."""
+"""The iteration for a nearby flow ends once its next correction would be this share of the whole change."""
 _MAX_STEPS = 30
 _PENALTY = 1e5
 """A constraint on a point is this many times stiffer than the springs to its neighbours."""
@@ -43,17 +42,18 @@ def solve_nearby_flow(flow: FlowSolution, equations: NavierStokes) -> FlowField:
     The result has the residual that ``flow`` was left with, so that their iterations' errors cancel. The
     factors may be of an earlier iterate, so one step is not enough.
     """
-    left, state = flow.equations.residual(flow.state, 1.0), flow.state
+    state, before = flow.state, 0.0
     for _ in range(_MAX_STEPS):
-        excess = left.plus(equations.residual(state, 1.0), -1)
+        excess = flow.residual.plus(equations.residual(state, 1.0), -1)
         step = FlowState(*flow.factors.solve(excess.cells, excess.scalars))
         state = state.plus(step)
         last, whole = (
             np.linalg.norm(velocity_of(change.cells, flow.space.order))
             for change in (step, state.plus(flow.state, -1))
         )
-        if last <= _SETTLED * whole:
+        if last * last <= _SETTLED * whole * max(before, last):
             return FlowField(equations, state)
+        before = float(last)
     raise ConvergenceError("the flow's response to a small change did not settle")
 
 
@@ -136,19 +136,17 @@ def _spring_displacement(points: Floats, corners: Ints, constraints: list[_Const
     held, directions, distances = map(np.concatenate, zip(*constraints, strict=True))
     edges = cell_edges(corners).reshape(-1, 2)
     edges = edges[edges[:, 0] != edges[:, 1]]
-    inverse_length = 1 / np.linalg.norm(points[edges[:, 0]] - points[edges[:, 1]], axis=1)
-    rows = np.repeat(np.arange(len(edges)), 2)
-    strain = coo_array(
-        (np.outer(inverse_length, [1, -1]).ravel(), (rows, edges.ravel())), (len(edges), len(points))
-    )
-    springs = csr_array(strain.T @ strain)
-    stiffness = springs.diagonal()
-    penalty = np.sqrt(_PENALTY * stiffness[held])
-    where = np.repeat(np.arange(len(held)), 2), (2 * held[:, None] + np.arange(2)).ravel()
-    pulls = coo_array(((penalty[:, None] * directions).ravel(), where), (len(held), 2 * len(points)))
-    unused = eye_array(len(points)) * 1e-9 * stiffness[stiffness > 0].min()
-    matrix = csr_array(kron(springs + unused, eye_array(2)) + pulls.T @ pulls)
-    return factorise_sparse(matrix)(pulls.T @ (penalty * distances)).reshape(-1, 2)
+    springs = 1 / ((points[edges[:, 0]] - points[edges[:, 1]]) ** 2).sum(axis=1)
+    stiffness = np.bincount(edges.ravel(), springs.repeat(2), len(points))
+    pulls = _PENALTY * stiffness[held, None] * directions
+    # Each spring, in each direction, and each constraint couples two unknowns by a 2 × 2 block.
+    unknowns = np.arange(points.size).reshape(-1, 2)
+    pairs = np.vstack([2 * edges, 2 * edges + 1, unknowns[held], unknowns])
+    stretching = springs[:, None, None] * np.array([[1, -1], [-1, 1]])
+    for_unused = np.tile(1e-9 * springs.min() * np.eye(2), (len(points), 1, 1))
+    blocks = np.vstack([stretching, stretching, pulls[:, :, None] * directions[:, None], for_unused])
+    load = np.bincount(unknowns[held].ravel(), (pulls * distances[:, None]).ravel(), points.size)
+    return superlu(sum_blocks(blocks, pairs, points.size))(load).reshape(-1, 2)
 
 
 @cache

@@ -106,4 +106,4 @@ class TransportSolution:
         other = AdvectionDiffusionOperator(nearby, self.coefficients.diffusivity)
         ends = self.conditions.inlet, self.conditions.outlet
         there = corrected(other, TransportBoundaryConditions(other, self.coefficients, *ends))
-        return there - corrected(self.operator, self.conditions)
+        return there - self._cache.get("corrected", lambda: corrected(self.operator, self.conditions))

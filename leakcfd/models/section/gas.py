@@ -83,7 +83,6 @@ def transport_gas(
             with suppress(ConvergenceError):  # such as for want of cells, which must not cost the answer
                 finer = airflow.solver.raise_order(history.flow)
                 finest = TransportSolution(finer, coefficients, domain.inlet, domain.outlet)
-        solution = replace(
-            solution, polynomials=GasPolynomials.of(problem, finest, history.display_divisions)
-        )
+        kept = GasPolynomials.of(problem, finest, history.display_divisions)
+        solution = replace(solution, polynomials=kept)
     return solution, response
