@@ -210,7 +210,7 @@ class Space:
 
     def node_numbers(self, order: int) -> Ints:
         """Return a number for each node on a cell's side, shared by its copies, and INNER for the others."""
-        return self.topology_cache.get(order, lambda: _node_numbers(self.cells, order))
+        return self.topology_cache.get(order, lambda: node_numbers(self.cells, order))
 
     def interpolate(self, field: Floats, source: "Space") -> Floats:
         """Interpolate a velocity, pressure or concentration from another space on the same base mesh."""
@@ -297,7 +297,8 @@ def _basis_at(order: int, coordinates: Floats, first: int = 0, second: int = 0) 
     return weights.reshape(len(a), (order + 1) ** 2)
 
 
-def _node_numbers(cells: Cells, order: int) -> Ints:
+def node_numbers(cells: Cells, order: int) -> Ints:
+    """Return `Space.node_numbers` for any cells, of shape (cells, nodes)."""
     steps = np.arange(order - 1)
     forward = (cells.corners < np.roll(cells.corners, -1, axis=1))[..., None]
     along = (order - 1) * cells.edges[..., None] + np.where(forward, steps, steps[::-1])

@@ -1,0 +1,331 @@
+"""A high-order flow, made ready for following particles through it.
+
+The solved velocity conserves mass on control volumes, but not at each point, and what divergence is left
+would sweep particles onto walls. So particles move in the nearest field that has none: the curl of a
+continuous stream function ψ, one order higher than the velocity, that is constant along each wall.
+"""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
+from functools import cache
+from typing import NamedTuple, Self
+
+import numpy as np
+from numpy.polynomial import polynomial
+
+from leakcfd.arrays import Bools, Floats, Ints, inner_products
+from leakcfd.fv.flow.solution import FlowPolynomials
+from leakcfd.fv.linear.backend import SERIAL
+from leakcfd.fv.linear.condensation import CondensedDofMap, CondensedSolver
+from leakcfd.fv.reference import gauss_rule, lagrange_basis, lobatto_points, side_nodes, square_basis
+from leakcfd.fv.space import Space, node_numbers, order_of
+from leakcfd.mesh.cells import INNER, Cells
+from leakcfd.mesh.topology import components, equal_pairs
+
+AIRBORNE = -1
+"""This is the fate of a particle that reached no boundary."""
+RIM = " rim"
+"""This names the boundary along which a periodic flow is cut loose from its neighbours."""
+WALL_SIDE, OPEN_SIDE, MIRROR_SIDE = range(3)
+LATTICE = 2
+"""The nearest wall is looked up at the corners of so many intervals along each coordinate of a cell."""
+LOG_SPEEDS = np.linspace(np.log(1e-9), np.log(1e3), 1024)
+"""Loss rates are tabulated at the speeds, in m/s, that have these logarithms."""
+
+_SEGMENTS_PER_CURVE = 24
+_MAX_STEPS = 20_000
+_STRAIGHT = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class Particle:
+    """One size of particle, as the equations of motion see it."""
+
+    diffusivity: float
+    """The Brownian diffusivity, m²/s."""
+    relaxation_time: float
+    """The time in which Stokes drag removes all but 1/e of the particle's slip through the air, s."""
+    settling_velocity: Floats
+    """The terminal velocity in still air, m/s, of shape (2,)."""
+    radius: float = 0.0
+    """A wall intercepts the particle when its centre comes this near, m."""
+
+    def without_inertia(self) -> Self:
+        """Return a particle that settles and diffuses as this one does, but follows the air at once."""
+        return replace(self, relaxation_time=1e-9 * self.relaxation_time)
+
+    def in_faster_air(self, factor: float) -> Self:
+        """Return the particle that behaves as this one would if the flow were ``factor`` times faster."""
+        return replace(
+            self,
+            diffusivity=self.diffusivity / factor,
+            relaxation_time=self.relaxation_time * factor,
+            settling_velocity=self.settling_velocity / factor,
+        )
+
+
+class CellTables(NamedTuple):
+    """The cells as the integrator reads them. A polynomial holds the coefficient of aⁱbʲ at [cell, i, j]."""
+
+    psi: Floats
+    x: Floats
+    y: Floats
+    degree: Ints
+    """The degree of each cell's x and y, which is 1 if its sides are straight."""
+    beyond: Ints
+    """4 × the cell + its side that lie across each side, or −1 − the boundary's label; shape (cells, 4)."""
+    role: Ints
+    """`WALL_SIDE`, `OPEN_SIDE` or `MIRROR_SIDE`, by the boundary's label."""
+    region: Ints
+    """The porous region of each cell, or −1."""
+    is_outdoors: Bools
+    is_triangle: Bools
+
+
+class WallSegments(NamedTuple):
+    """The walls as short straight segments, for measuring distances. Vectors are x + iy."""
+
+    start: np.ndarray
+    along: np.ndarray
+    label: Ints
+    side: Ints
+    """A number that the segments of one cell's side share."""
+    beside: Ints
+    """The segments before and after each, or itself at a wall's end; shape (segments, 2)."""
+    guess: Ints
+    """A segment that is nearest, or nearly so, to each point of each cell's `LATTICE`."""
+
+
+@dataclass(frozen=True, eq=False)
+class PathEnds:
+    """Where some paths ended."""
+
+    fates: Ints
+    """The place in `TrackedFlow.names` of the boundary that each particle reached, or `AIRBORNE`."""
+    positions: Floats
+    """The particles' last positions, m, of shape (paths, 2)."""
+    velocities: Floats
+    """The particles' last velocities, m/s, of shape (paths, 2)."""
+    filtered: Floats
+    """The chance that each porous region caught each particle on its way, of shape (paths, regions)."""
+
+
+class TrackedFlow:
+    """A solved flow through which particles can be followed. A periodic one is cut open along its `RIM`.
+
+    Args:
+        flow: The flow.
+        walls: The boundaries that catch particles. Particles leave by any other but ``symmetry``.
+        openings: The inlet and then the outlet. A periodic flow has neither.
+        symmetry: A boundary that reflects particles.
+        outdoors: A region in which the concentration is uniform, so that diffusion does nothing.
+        porous: The regions that filter particles.
+
+    Attributes:
+        names: The names of the boundaries, the last of which is `RIM`.
+        labels: The place in ``names`` of each side's boundary, or INNER, of shape (cells, 4).
+        psi: The stream function at the nodes of one order above the flow's, m²/s. u = ∂ψ/∂y.
+    """
+
+    def __init__(
+        self,
+        flow: FlowPolynomials,
+        walls: Collection[str],
+        openings: Sequence[str] = (),
+        symmetry: str | None = None,
+        outdoors: str | None = None,
+        porous: Sequence[str] = (),
+    ) -> None:
+        self.flow, self.cells = flow, _cut_open(flow.space)
+        cells = self.cells
+        self.names, self.labels = (*flow.space.cells.names, RIM), cells.labels
+        is_closed = self.on(set(self.names) - {*openings, RIM})
+        self.psi = _solve_stream_function(flow, cells, is_closed)
+        if openings:  # The fit leaves the flow rate slightly out.
+            self.psi *= (
+                flow.flow_rate / -np.diff(self.along_sides(self.on(openings[:1]), np.r_[-1.0, 1])[1]).sum()
+            )
+
+        first, second = equal_pairs(cells.edges.ravel())
+        beyond = np.where(
+            cells.labels == INNER, np.arange(cells.labels.size).reshape(-1, 4), -1 - cells.labels
+        )
+        beyond.flat[first], beyond.flat[second] = second, first
+        x, y = shape = _monomial_terms(flow.space.points)
+        bent = np.maximum(
+            np.abs(shape[:, :, 2:]).max(axis=(0, 2, 3)), np.abs(shape[..., 2:]).max(axis=(0, 2, 3))
+        )
+        is_straight = bent < _STRAIGHT * flow.space.thickness
+        roles = dict.fromkeys(walls, WALL_SIDE) | {symmetry: MIRROR_SIDE}
+        regions = cells.region_values({name: place for place, name in enumerate(porous, 1)})
+        self.tables = CellTables(
+            _monomial_terms(self.psi),
+            x,
+            y,
+            np.where(is_straight, 1, flow.space.order).astype(np.int64),
+            beyond.astype(np.int64),
+            np.array([roles.get(name, OPEN_SIDE) for name in self.names], dtype=np.int64),
+            regions.astype(np.int64) - 1,
+            cells.region_values({outdoors: 1} if outdoors else {}) > 0,
+            cells.is_triangle,
+        )
+        self._walls, self.regions = self._wall_segments(self.on(walls)), len(porous)
+
+    def on(self, names: Collection[str]) -> Bools:
+        """Return whether each side lies on one of the named boundaries, of shape (cells, 4)."""
+        return np.array([*(name in names for name in self.names), False])[self.labels]
+
+    def along_sides(self, chosen: Bools, coordinates: Floats) -> tuple[np.ndarray, Floats]:
+        """Return x + iy and ψ, each (sides, points), at anticlockwise coordinates on the chosen sides."""
+        cell, side = np.nonzero(chosen)
+        x, y, psi = (
+            field[cell[:, None], side_nodes(order_of(field))[side]]
+            @ lagrange_basis(order_of(field), coordinates).T
+            for field in (*self.flow.space.points, self.psi)
+        )
+        return x + 1j * y, psi
+
+    def follow(
+        self,
+        particle: Particle,
+        cells: Ints,
+        places: np.ndarray,
+        generator: np.random.Generator,
+        *,
+        slips: np.ndarray | None = None,
+        loss_rates: Floats | None = None,
+        stride: float = 1.0,
+        max_steps: int = _MAX_STEPS,
+        backwards: bool = False,
+    ) -> PathEnds:
+        """Follow particles of one size until they reach a boundary.
+
+        Args:
+            particle: The size.
+            cells: The cell in which each particle starts.
+            places: The reference coordinates a + ib at which each starts, each part from −1 to 1.
+            generator: The source of the Brownian motion.
+            slips: Each particle's first velocity through the air, as x + iy. By default it is settling.
+            loss_rates: Each porous region's loss rate, 1/s, at the `LOG_SPEEDS`; shape (regions, speeds).
+            stride: A factor on the length of the steps, whose error falls as its square or faster.
+            max_steps: A particle is left `AIRBORNE` after this many steps at a stride of 1.
+            backwards: Whether to reverse the air and gravity, to find where inertialess particles came from.
+        """
+        from leakcfd.fv.tracking.langevin import follow_paths
+
+        count, settling = len(cells), complex(*particle.settling_velocity) * (-1 if backwards else 1)
+        velocities = np.full(count, settling) if slips is None else np.array(slips, dtype=complex)
+        positions, fates = np.empty(count, dtype=complex), np.empty(count, dtype=np.int64)
+        filtered = np.zeros((count, self.regions))
+        follow_paths(
+            self.tables._replace(psi=-self.tables.psi) if backwards else self.tables,
+            self._walls,
+            (float(particle.diffusivity), float(particle.relaxation_time), settling, float(particle.radius)),
+            LOG_SPEEDS,
+            np.zeros((self.regions, len(LOG_SPEEDS)))
+            if loss_rates is None
+            else np.array(loss_rates, order="C"),
+            float(stride),
+            int(max_steps / stride),
+            generator,
+            np.array(cells, dtype=np.int64),
+            np.array(places, dtype=complex),
+            positions,
+            velocities,
+            fates,
+            filtered,
+        )
+        return PathEnds(
+            fates, *(part.view(float).reshape(-1, 2) for part in (positions, velocities)), filtered
+        )
+
+    def _wall_segments(self, is_wall: Bools) -> WallSegments:
+        from scipy.spatial import KDTree
+
+        cell, side = np.nonzero(is_wall)
+        count = _SEGMENTS_PER_CURVE if self.tables.degree[cell].max() > 1 else LATTICE
+        points = self.along_sides(is_wall, np.linspace(-1, 1, count + 1))[0]
+        number = np.arange(len(cell) * count).reshape(-1, count)
+        beside = np.stack([number - 1, number + 1], axis=-1)
+        start, end = self.cells.corners[cell, side], self.cells.corners[cell, (side + 1) % 4]
+        arriving, leaving = np.full((2, self.cells.vertex_count), -1)
+        arriving[end], leaving[start] = number[:, -1], number[:, 0]
+        beside[:, 0, 0], beside[:, -1, 1] = arriving[start], leaving[end]
+        beside = np.where(beside < 0, number[..., None], beside)
+
+        line = polynomial.polyvander(np.linspace(-1, 1, LATTICE + 1), self.flow.space.order)
+        lattice = np.stack([line @ terms @ line.T for terms in (self.tables.x, self.tables.y)], axis=-1)
+        vertex = KDTree(points.reshape(-1, 1).view(float)).query(lattice)[1]
+        return WallSegments(
+            points[:, :-1].ravel(),
+            np.diff(points).ravel(),
+            np.repeat(self.labels[is_wall], count).astype(np.int64),
+            np.repeat(np.arange(len(cell), dtype=np.int64), count),
+            beside.reshape(-1, 2).astype(np.int64),
+            number[:, [*range(count), -1]].ravel()[vertex].astype(np.int64),
+        )
+
+
+def _cut_open(space: Space) -> Cells:
+    """Return a space's cells with periodic images told apart, and the sides so exposed labelled `RIM`."""
+    cells, corners = space.cells, space.points[:, :, side_nodes(space.order)[:, 0]]
+    one_image = np.empty((2, cells.vertex_count))
+    one_image[:, cells.corners] = corners
+    shifts = np.round((corners - one_image[:, cells.corners]).T / np.ptp(space.points, axis=(1, 2))).T
+    if not shifts.any():
+        return cells
+    keys = 9 * cells.corners + 3 * (shifts[0] + 1) + shifts[1] + 1
+    opened = replace(cells, corners=np.unique(keys, return_inverse=True)[1].reshape(-1, 4))
+    is_exposed = (np.bincount(opened.edges.ravel())[opened.edges] == 1) & (cells.labels == INNER)
+    is_exposed[cells.is_triangle, 3] = False
+    return replace(
+        opened, labels=np.where(is_exposed, len(cells.names), cells.labels), names=(*cells.names, RIM)
+    )
+
+
+def _solve_stream_function(flow: FlowPolynomials, cells: Cells, is_closed: Bools) -> Floats:
+    """Return the ψ that minimises ∫ |curl ψ − u|² dA, and is constant along each run of closed sides.
+
+    The constants are found by superposition, from the harmonic function that is 1 on each run in turn.
+    """
+    space, order = flow.space, flow.space.order + 1
+    count, local = order + 1, space.points - space.points[..., :1]
+    weights = np.outer(*[gauss_rule(count)[1]] * 2).ravel()
+    (xa, ya), (xb, yb) = (local @ square_basis(space.order, count, *by).T for by in ((1, 0), (0, 1)))
+    u, v = flow.velocity @ square_basis(space.order, count).T
+    by_a, by_b = square_basis(order, count, 1, 0), square_basis(order, count, 0, 1)
+    aa, ab, bb = np.array([xb**2 + yb**2, -xa * xb - ya * yb, xa**2 + ya**2]) * weights / (xa * yb - xb * ya)
+    matrices = by_a.T @ (aa[..., None] * by_a + ab[..., None] * by_b)
+    matrices += by_b.T @ (ab[..., None] * by_a + bb[..., None] * by_b)
+    load = (u * xa + v * ya) * weights @ by_b - (u * xb + v * yb) * weights @ by_a
+
+    numbers, (cell, side) = node_numbers(cells, order), np.nonzero(is_closed)
+    start, end = cells.corners[cell, side], cells.corners[cell, (side + 1) % 4]
+    run = np.unique(components(cells.vertex_count, start, end)[start], return_inverse=True)[1]
+    run_of = np.full(numbers.max() + 2, -1)
+    run_of[numbers[cell[:, None], side_nodes(order)[side]]] = run[:, None]
+    lifts = (run_of[numbers] == np.arange(run.max() + 1)[:, None, None]) * 1.0
+
+    def times_matrices(fields: Floats) -> Floats:
+        return (fields.swapaxes(0, 1) @ matrices).swapaxes(0, 1)
+
+    factors = CondensedSolver(CondensedDofMap(cells, numbers, SERIAL, run_of[numbers] >= 0), matrices)
+    solved = factors.solve(np.concatenate([load[None], times_matrices(lifts)]))
+    harmonic = lifts - solved[1:]
+    stiffness = inner_products(harmonic, times_matrices(harmonic))
+    # Each separate passage leaves one constant free.
+    constants = np.linalg.lstsq(stiffness, inner_products(harmonic, load[None])[:, 0], rcond=1e-9)[0]
+    return solved[0] + np.tensordot(constants, harmonic, 1)
+
+
+def _monomial_terms(field: Floats) -> Floats:
+    """Return the coefficients of aⁱbʲ in a nodal field, of shape (..., cells, order + 1, order + 1)."""
+    line = _monomials(order_of(field))
+    terms = line @ (field - field[..., :1]).reshape(*field.shape[:-1], *line.shape) @ line.T
+    terms[..., 0, 0] += field[..., 0]
+    return terms
+
+
+@cache
+def _monomials(order: int) -> Floats:
+    return np.linalg.inv(polynomial.polyvander(lobatto_points(order), order))
