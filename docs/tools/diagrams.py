@@ -1,4 +1,4 @@
-"""A diagram of each kind of geometry, with its keys marked. They are not to scale."""
+"""This module draws each kind of geometry, with its keys marked. The diagrams are not to scale."""
 
 from pathlib import Path
 

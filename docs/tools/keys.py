@@ -161,7 +161,7 @@ def _values(annotation: Any, metadata: Sequence[Any], links: Links) -> list[str]
         if any(getattr(one, "func", None) is as_list for one in metadata):
             return [f"one or a list ({item})"]
         most = f" of up to {settings['max_length']:,}" if "max_length" in settings else ""
-        holder = f"table{most} by name" if origin is dict else f"list{most}"
+        holder = f"{'table' if origin is dict else 'list'}{most}"
         return [holder if item == _PLAIN[Any] else f"{holder} ({item})"]
     if annotation in (int, float):
         kind = _unit(settings.get("unit")) or ("whole number" if annotation is int else "number")

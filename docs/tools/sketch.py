@@ -1,4 +1,4 @@
-"""The strokes that the diagrams are made of."""
+"""This module draws the strokes that the diagrams are made of."""
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -9,7 +9,7 @@ FIBRE = "#f0c75e"
 
 
 def panels(*widths: float, height: float) -> tuple[Figure, list[Axes]]:
-    """Side by side, each ``width`` by ``height`` units, all to one scale."""
+    """Return a figure with a panel of each width, side by side and all to one scale."""
     inch = 7.6 / max(sum(widths), 16)
     figure = Figure(figsize=(inch * sum(widths), inch * height), facecolor="white")
     boxes = []
@@ -22,7 +22,7 @@ def panels(*widths: float, height: float) -> tuple[Figure, list[Axes]]:
 
 
 def key(box: Axes, x: float, y: float, text: str, **style) -> None:
-    """Something that a case file holds."""
+    """Write the name of a key or a wall, as a case file holds it."""
     note(box, x, y, text, **{"color": KEY, "family": "monospace", "style": "normal"} | style)
 
 
@@ -37,7 +37,7 @@ def arrow(box: Axes, start, end, style: str, colour: str, width: float) -> None:
 
 
 def span(box: Axes, start, end, text: str = "", offset=(0, 0.28), **style) -> None:
-    """A dimension, with its key at ``offset`` from its middle."""
+    """Draw a dimension, with its key at ``offset`` from its middle."""
     arrow(box, start, end, "<|-|>", KEY, 0.8)
     key(box, *(np.add(start, end) / 2 + offset), text, **style)
 
@@ -69,7 +69,7 @@ def shape(box: Axes, x, y, colour: str = AIR) -> None:
 
 
 def channel(box: Axes, lower, upper, bottom: float, top: float) -> None:
-    """Air between two walls, each given as (x, y), in a solid from ``bottom`` to ``top``."""
+    """Draw air between two walls, each given as (x, y), in a solid from ``bottom`` to ``top``."""
     block(box, lower[0][0], bottom, lower[0][-1], top)
     box.fill([*lower[0], *upper[0][::-1]], [*lower[1], *upper[1][::-1]], color=AIR, lw=0)
     for wall in lower, upper:
@@ -77,7 +77,7 @@ def channel(box: Axes, lower, upper, bottom: float, top: float) -> None:
 
 
 def slab(box: Axes, left: float, bottom: float, right: float, top: float) -> None:
-    """A solid that goes back into the page."""
+    """Draw a solid that goes back into the page."""
     across, up = 1.2, 0.8
     shape(box, [left, right, right + across, left + across], [top, top, top + up, top + up], SOLID)
     shape(box, [right, right + across, right + across, right], [bottom, bottom + up, top + up, top], SOLID)

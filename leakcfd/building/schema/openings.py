@@ -165,9 +165,10 @@ class Leak(Crack, Placement):
 class HeightDistribution(Table):
     """A range of crack heights, whose open area per unit of height is proportional to height^power."""
 
-    smallest: Positive[units.Length] = Field(alias="from")
+    # With `Positive` beside an alias, pydantic 2.10 would lend these keys the default of another field.
+    smallest: units.Length = Field(alias="from", gt=0)
     """The narrowest crack has this height."""
-    largest: Positive[units.Length] = Field(alias="to")
+    largest: units.Length = Field(alias="to", gt=0)
     """The widest crack has this height."""
     power: Annotated[units.Number, Field(ge=-30, le=30)] | None = None
     """The open area per unit of height goes as this power of the height.
