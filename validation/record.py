@@ -16,8 +16,8 @@ from validation.harness import CHECK_COLUMNS, OUTPUT, ROOT, discover
 
 RECORD = ROOT / "checks.csv"
 PAGE = ROOT.parent / "docs" / "validation.md"
-MOST_SHOWN = 6
-"""A study with no headline checks shows this many of those that pass."""
+ALL_SHOWN, NEAREST_SHOWN = 6, 3
+"""A study with no headlines shows up to six passing checks. If it has more, it shows only three."""
 
 Row = dict[str, str]
 """One check, by the columns of the record."""
@@ -87,16 +87,16 @@ def _study_block(study: str, rows: Sequence[Row]) -> str:
     """Return a study's tally, its chosen checks, and all of its checks that differ from their source."""
     passing = [row for row in rows if row["status"] == "pass"]
     if any(row["is_headline"] == "True" for row in rows):
-        shown, rule = [row for row in passing if row["is_headline"] == "True"], "the main ones"
+        shown, rule = [row for row in passing if row["is_headline"] == "True"], "The table has the main ones."
     else:
-        nearest = sorted(passing, key=lambda row: -float(row["share_of_limit"]))[:MOST_SHOWN]
-        shown, rule = [row for row in passing if row in nearest], "those nearest to their limits"
+        count = NEAREST_SHOWN if len(passing) > ALL_SHOWN else ALL_SHOWN
+        nearest = sorted(passing, key=lambda row: -float(row["share_of_limit"]))[:count]
+        shown, rule = [row for row in passing if row in nearest], "The table has the narrowest passes."
     parts = [f"`{study}` makes {_tally(rows)}"]
     if len(shown) < len(passing):
-        parts[0] += f" Of the checks that pass, the table has {rule}."
+        parts[0] += f" {rule}"
     if shown:
-        cells = [(*_comparison(row), row["source"]) for row in shown]
-        parts.append(markdown_table(["Check", "leakcfd", "Required", "Basis"], cells))
+        parts.append(_passes(shown))
     if differing := [row for row in rows if row["status"] == "differs"]:
         parts.append(_reasons(differing, "Check that differs"))
     return "\n\n".join(parts)
@@ -109,6 +109,14 @@ def _tally(rows: Sequence[Row]) -> str:
         return "1 check, which passes." if len(rows) == 1 else f"{len(rows)} checks, and all pass."
     parts = [f"{counts[key]} {verbs[counts[key] > 1]}" for key, verbs in _VERBS.items() if counts[key]]
     return f"{len(rows)} checks: {', '.join(parts)}."
+
+
+def _passes(rows: Sequence[Row]) -> str:
+    """Return a table of checks that pass. A basis that they all share stands once, in the heading."""
+    if len({row["source"] for row in rows}) == 1 and (basis := rows[0]["source"]):
+        return markdown_table(["Check", "leakcfd", f"Required ({basis})"], map(_comparison, rows))
+    cells = [(*_comparison(row), row["source"]) for row in rows]
+    return markdown_table(["Check", "leakcfd", "Required", "Basis"], cells)
 
 
 def _reasons(rows: Sequence[Row], heading: str = "Check") -> str:

@@ -64,7 +64,7 @@ def study(run: Run) -> Iterator[Check]:
             panel.plot(1e6 * sizes, house, "o", ms=3, color=line.get_color())
             worst = np.abs(house - paper).max()
             yield Check.at_most(
-                f"Cracks of {low} to {high} mm: worst difference", worst, 0.01, "their eq. 14"
+                f"Cracks of {low} to {high} mm: worst difference", worst, 0.01, "Liu & Nazaroff, eq. 14"
             )
     for diameter in (1e-8, 1e-7, 1e-6, 1e-5):
         formula, integral = deposition_velocity(diameter, 1000, 0.03, AIR), wall_velocity(diameter, 0.03)

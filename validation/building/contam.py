@@ -108,7 +108,8 @@ def _three_rooms(folder: Path) -> Iterator[Check]:
 
     ours = [flow(0, "low"), flow(2, "west ceiling"), flow(0, "door"), flow(1, "door")]
     for (name, expected), found in zip(MODELICA.items(), ours, strict=True):
-        yield Check.relative(f"Three rooms: {name}, kg/s", found, expected, 0.03, "Modelica Buildings")
+        check = Check.relative(f"Three rooms: {name}, kg/s", found, expected, 0.03, "Modelica Buildings")
+        yield check.as_headline()
     if is_installed():
         export(THREE_ROOMS, folder / "rooms.prj")
         flows = run_contamx(folder / "rooms.prj").flows[-1]

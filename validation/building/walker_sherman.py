@@ -83,7 +83,7 @@ FITTED = OpenInputs(0.0, 0.60, 23.5)
 HOURS = np.arange(24) + 0.5
 AIM = 0.3
 # What came out where it misses the aim. These record the result; they do not show the paper to be wrong.
-_AT_NIGHT = "Outside the aim. It ventilates by night, whose ozone and weather the paper does not give."
+_AT_NIGHT = "The economizer runs at night, for which the paper gives neither ozone nor weather."
 SHORTFALLS = {
     "Indoor/outdoor, economizer, Riverside (fitted)": (0.0446, _AT_NIGHT),
     "Indoor/outdoor, economizer, Livermore (predicted)": (0.0464, _AT_NIGHT),

@@ -43,7 +43,10 @@ def study(run: Run) -> Iterator[Check]:
         )
         yield Check.relative(f"Flow rate, {name}", result.flow_rate, exact, 0.001, "exact")
         yield Check.at_most(
-            f"Its error ÷ its bar, {name}", abs(result.flow_rate - exact) / result.flow_rate_error, 1, "exact"
+            f"Flow's error ÷ its bar, {name}",
+            abs(result.flow_rate - exact) / result.flow_rate_error,
+            1,
+            "exact",
         )
         if filled < 1:
             yield Check.absolute(

@@ -56,7 +56,10 @@ def claim_checks(run: Run, table: pd.DataFrame) -> Iterator[Check]:
         # A part of the survey need only stay inside the ranges; the whole must also reach their ends.
         worst = beyond.max() if run.quick else np.abs(beyond).max()
         yield Check.at_most(
-            f"{region}: departure from the stated ranges", worst, _ROUNDING + _TOLERANCE, "docs"
+            f"{region}: departure from the stated ranges",
+            worst,
+            _ROUNDING + _TOLERANCE,
+            "docs/which-formula.md",
         )
     run.table(
         "ranges", dict(zip(("region", "formula", "least", "greatest"), zip(*rows, strict=True), strict=True))

@@ -100,7 +100,7 @@ def study(run: Run) -> Iterator[Check]:
                 f"{title}: bar ÷ error, median",
                 1 / np.median((error / bar)[sizeable]),
                 20,
-                "so as to be of use",
+                "a bar that is tight enough to use",
             ).as_headline()
         yield Check.at_most(
             f"{title}: largest error", error.max(), 0.005, "the default tolerance"

@@ -64,7 +64,7 @@ def study(run: Run) -> Iterator[Check]:
     name, off = "Mean Sh: largest relative difference", abs(stephan.difference)
     yield Check.at_most(f"{name}, L* ≥ 0.01", off[~SHORT].max(), stephan.limit, "Stephan")
     yield Check.at_most(f"{name}, L* < 0.01", off[SHORT].max(), stephan.limit, "Stephan").disputed(
-        0.057, "The fit is as far below the boundary-layer equations themselves, which are checked next."
+        0.057, "The fit is as far below the boundary-layer equations themselves."
     )
     for curve, marched in zip((shah, stephan), entrance_region(STATIONS[MARCHED], SCHMIDT), strict=True):
         worst = abs(curve.solved[MARCHED] / marched - 1).max()

@@ -33,8 +33,8 @@ SLACK = 0.35
 ROUND_OFF = 5e-11
 """Smaller errors are partly the arithmetic's, and say nothing of the rate."""
 _LINEAR_ON_TRIANGLES = (
-    "A linear field needs volumes that share a triangle equally, and a collapsed square gives its apex half. "
-    "Order 2 only starts the solver off."
+    "At order 2 the concentration is linear, and loses accuracy on triangles, whose control volumes are "
+    "unequal. The solver uses that order only for its first step."
 )
 
 x, y = sympy.symbols("x y")

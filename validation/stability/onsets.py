@@ -29,11 +29,11 @@ def study(run: Run) -> Iterator[Check]:
             50,
             58,
         )
-        yield Check.relative(f"Expansion, {name}: onset", reynolds, PITCHFORK, 0.02, FEARN)
+        yield Check.relative(f"1:3 expansion, {name}: onset", reynolds, PITCHFORK, 0.02, FEARN)
     for share in (0.98, 1.02):
         followed = solve(expansion(3, share * PITCHFORK), fields=False).stability.followed
         yield Check.absolute(
-            f"As a user's outline, lopsided at {share:.0%} of it", followed, share > 1, 0, FEARN
+            f"The jet leans (1) or not (0), at {share:.0%} of that onset", followed, share > 1, 0, FEARN
         )
 
     reynolds, _ = onset(lambda re: least_damped_mode(even_expansion(2, re, True, orders), re, AXIS), 120, 160)
