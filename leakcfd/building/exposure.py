@@ -35,10 +35,17 @@ class ConcentrationHistory:
         """Return the highest concentration at either end of a measured step."""
         return float(np.maximum(self.start, self.end)[self.timeline.measured].max())
 
-    def highest_8h_mean(self, limit: float | None) -> float | None:
-        """Return the highest valid 8-hour mean that begins on an hour, or None if there is none."""
-        means = self._8h_means(self._window_starts(), limit)
-        return float(np.nanmax(means)) if np.isfinite(means).any() else None
+    def highest_8h_mean(self, limit: float | None) -> tuple[float, float] | tuple[None, None]:
+        """Return the highest valid 8-hour mean that begins on an hour, and that hour in s from the start.
+
+        Of means that are equal but for rounding, the first gives the hour. Both are None if no mean is valid.
+        """
+        starts = self._window_starts()
+        means = self._8h_means(starts, limit)
+        if not np.isfinite(means).any():
+            return None, None
+        highest = float(np.nanmax(means))
+        return highest, float((starts % self.clock.duration)[means >= highest - 1e-9 * abs(highest)].min())
 
     def daily_8h_maxima(self, limit: float | None) -> tuple[NDArray[np.datetime64], Floats]:
         """Return the days, and the highest 8-hour mean that begins in each, or NaN for an invalid day.

@@ -268,8 +268,10 @@ def _exposure(simulation: Simulation, history: ConcentrationHistory) -> dict[str
     building = simulation.model.building
     unit, maxima = building.species.suffix, history.daily_8h_maxima(building.limit)[1]
     maxima = maxima[np.isfinite(maxima)]
+    highest, start = history.highest_8h_mean(building.limit)
     return {
-        f"max_8h_{unit}": history.highest_8h_mean(building.limit),
+        f"max_8h_{unit}": highest,
+        "max_8h_start": start,
         f"mean_daily_max_8h_{unit}": ratio(maxima.sum(), maxima.size),
         "hours_above_limit": None if building.limit is None else history.hours_above(building.limit),
         f"monthly_exposure_{unit}_h": history.monthly_exposure(),

@@ -166,8 +166,8 @@ def band(samples: ArrayLike) -> AttributeDict:
 
 
 def _bands(samples: list[AttributeDict]) -> AttributeDict:
-    """Return the percentiles of every figure that is a number in all the samples."""
-    columns = {key: [sample[key] for sample in samples] for key in samples[0]}
+    """Return the percentiles of every figure that is a number in all the samples, and not a moment."""
+    columns = {key: [sample[key] for sample in samples] for key in samples[0] if key != "max_8h_start"}
     return AttributeDict(
         {key: band(row) for key, row in columns.items() if all(isinstance(x, float) for x in row)}
     )

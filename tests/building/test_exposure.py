@@ -64,3 +64,16 @@ def test_the_night_with_which_a_record_ends_is_no_day(tmp_path):
 def test_a_short_run_is_judged_on_the_windows_that_it_holds(tmp_path):
     figures = outdoors(tmp_path, [30] * 8, "2023-07-01T09:30").outdoor
     assert (figures.max_8h_ppb, figures.mean_daily_max_8h_ppb) == pytest.approx((30, 30))
+
+
+def test_the_highest_8_hour_mean_has_its_time():
+    hours = ["10 ppb"] * 24
+    hours[20:], hours[:4] = ["90 ppb"] * 4, ["90 ppb"] * 4
+    zone = {"name": "room", "volume": 30, "air_change_rate": "1000 /h", "loss_rate": 0}
+    building = {"outdoor": {"concentration": hours}, "zones": [zone]}
+    daily = run_building(building)
+    assert daily.outdoor.max_8h_start == daily.zones.room.max_8h_start == 20 * 3600
+    assert "day 1, 20:00" in repr(daily)
+    dated = run_building(building | {"time": {"start": "2024-06-30 06:00", "duration": "3 day"}})
+    assert dated.outdoor.max_8h_start == 14 * 3600
+    assert "from 2024-06-30 20:00" in dated._repr_html_()

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Mapping
+from datetime import datetime, timedelta
 from typing import Any
 
 from leakcfd.building.results import BuildingSolution
@@ -100,6 +101,16 @@ def describe_run(solution: BuildingSolution) -> str:
         "transient": f"{length} in {time.steps:,} steps",
     }
     return f"{solution.pollutant.name}, {kinds[time.kind]}"
+
+
+def when(solution: BuildingSolution, seconds: float | None) -> str:
+    """Return a time in s from the start as an hour and a date or, without dates, the day's number."""
+    if seconds is None or solution.time.kind == "steady":
+        return ""
+    start = datetime.fromisoformat(solution.time.start)
+    moment = start + timedelta(seconds=round(seconds))
+    day = f"{moment:%Y-%m-%d}" if solution.time.dated else f"day {(moment.date() - start.date()).days + 1},"
+    return f"{day} {moment:%H:%M}"
 
 
 def zone_table(solution: BuildingSolution) -> TextTable:
@@ -371,6 +382,7 @@ def _quantities(solution: BuildingSolution) -> Quantities:
         f"peak_{suffix}": (f"Peak, {unit}", three_digits),
         f"final_{suffix}": (f"Final, {unit}", three_digits),
         f"max_8h_{suffix}": (f"Highest 8 h mean, {unit}", three_digits),
+        "max_8h_start": ("Those 8 h begin", lambda seconds: when(solution, seconds) or "–"),
         "mean_pm2_5_ug_m3": ("Mean PM2.5, µg/m³", three_digits),
         "mean_number_per_cm3": ("Mean number, /cm³", three_digits),
         "infiltration_factor": ("Infiltration factor", three_digits),
@@ -382,7 +394,7 @@ def _quantities(solution: BuildingSolution) -> Quantities:
         "re_entry_time": ("Wait after a source", _duration),
     }
     if solution.time.kind == "steady":
-        for key in (f"final_{suffix}", f"max_8h_{suffix}", "hours_above_limit"):
+        for key in (f"final_{suffix}", f"max_8h_{suffix}", "max_8h_start", "hours_above_limit"):
             del quantities[key]
     return quantities
 
