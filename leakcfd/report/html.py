@@ -7,6 +7,7 @@ packed arrays, so it needs no other file and no network.
 import base64
 import dataclasses
 import json
+import re
 import zlib
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cache
@@ -16,7 +17,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-from markupsafe import Markup
+from markupsafe import Markup, escape
 
 from leakcfd.errors import LeakError
 from leakcfd.json_data import dumps, to_plain
@@ -25,9 +26,12 @@ from leakcfd.version import __version__
 _SCRIPTS = (
     "unpack.js",
     "axes.js",
+    "colours.js",
+    "panel.js",
+    "saving.js",
+    "series.js",
     "charts.js",
     "raster.js",
-    "colours.js",
     "placing.js",
     "viewport.js",
     "fields.js",
@@ -78,17 +82,18 @@ def render_fragment(title: str, blocks: Iterable[Markup], subtitle: str = "") ->
 
 def paragraph(text: str) -> Markup:
     """Return text as a paragraph."""
-    return Markup("<p>{}</p>").format(text)
+    return Markup("<p>{}</p>").format(_prose(text))
 
 
 def notices(texts: Iterable[str], severe: bool = False) -> Markup:
     """Return each text as a highlighted warning."""
-    return _each('<p class="notice severe">{}</p>' if severe else '<p class="notice">{}</p>', texts)
+    template = '<p class="notice severe">{}</p>' if severe else '<p class="notice">{}</p>'
+    return _each(template, map(_prose, texts))
 
 
 def footnotes(texts: Iterable[str]) -> Markup:
     """Return texts as a bulleted list, or nothing if there are none."""
-    items = _each("<li>{}</li>", texts)
+    items = _each("<li>{}</li>", map(_prose, texts))
     return Markup("<ul>{}</ul>").format(items) if items else items
 
 
@@ -104,7 +109,9 @@ def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> Markup:
     def cell(value: object) -> Markup:
         # Left to itself, a browser breaks a number such as 4.7e-04 at its minus sign.
         is_number = len(str(value)) < 25 and any(map(str.isdigit, str(value)))
-        return Markup('<td class="short">{}</td>' if is_number else "<td>{}</td>").format(value)
+        is_sentence = str(value).endswith(".") and len(str(value)) > 40
+        kind = Markup(' class="short"' if is_number else ' class="sentence"' if is_sentence else "")
+        return Markup("<td{}>{}</td>").format(kind, value)
 
     head = _each("<th>{}</th>", header)
     body = _each("<tr>{}</tr>", (Markup().join(map(cell, row)) for row in rows))
@@ -130,6 +137,11 @@ def _abridged(value: Any, key: str = "") -> Any:
     if isinstance(value, Mapping):
         return {name: _abridged(item, name) for name, item in value.items()}
     return list(map(_abridged, value)) if isinstance(value, list) else value
+
+
+def _prose(text: str) -> Markup:
+    """Return escaped text in which what a message puts between backticks is set as code."""
+    return Markup(re.sub("`([^`]+)`", r"<code>\1</code>", str(escape(text))))
 
 
 def _asset(name: str) -> Markup:

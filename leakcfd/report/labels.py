@@ -14,6 +14,14 @@ BUILDING_LABELS = {
     "envelope_penetration": "Envelope penetration",
     "air_changes_per_hour": "Air changes/h",
 }
+ERRORS = {
+    "90 % interval": "Quote this where it is given. It covers any ranges, tracing and model error together.",
+    "Uncertain inputs": "This covers the ranges of the inputs, such as a material's γ, at 90 %.",
+    "Tracing": "This covers where the walls may lie in the picture or the scan, at 90 %.",
+    "Model error": "This covers what solving the crack in one plane leaves out, at 90 %.",
+    "Numerical error": "This covers only how exactly the equations were solved, at the nominal inputs.",
+}
+"""Each kind of error has one name in every report, and a sentence on what it covers."""
 _NAMES = {
     "gamma": "Reaction probability γ",
     "biot": "Biot number kd/D",
@@ -82,6 +90,12 @@ def key_unit(key: str, largest: float) -> tuple[float, str]:
 def key_label(key: str, unit: str) -> str:
     """Return a dotted key in words, followed by its unit in brackets if it has one."""
     return f"{key_name(key)} ({unit})" if unit else key_name(key)
+
+
+def explained(*kinds: str) -> list[str]:
+    """Return the name of each of these kinds of error, followed by what it covers."""
+    names = {"Numerical error": "Numerical error, after each ± and as each bar"}
+    return [f"{names.get(kind, kind)}. {ERRORS[kind]}" for kind in kinds]
 
 
 def without_unit(label: str) -> str:

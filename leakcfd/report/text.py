@@ -47,6 +47,19 @@ def with_bar(value: float | None, bar: float | None) -> str:
     return f"({value / scale:.{decimals}f} ± {bar / scale:.{decimals}f})e{exponent}"
 
 
+def rounded_up(bar: float) -> float:
+    """Return a positive error bar rounded up to two digits, as `with_bar` rounds it."""
+    step = 10.0 ** (math.floor(math.log10(bar)) - 1)
+    return math.ceil(bar / step - 1e-9) * step
+
+
+def plus_or_minus(bar: float | None) -> str:
+    """Return an error bar alone, as in "± 0.0012"."""
+    if not bar or not math.isfinite(bar):
+        return "none" if bar == 0 else "unknown"
+    return f"± {within(rounded_up(bar), (0, 2 * bar))}"
+
+
 def amount_with_bar(value: float | None, bar: float | None) -> str:
     """Return a non-negative value as `with_bar` does, or as "< 7.9e-9" if it cannot be told from zero."""
     if value is None or bar is None or not 0 <= value <= bar < 1e-2 or bar < 1e-300:

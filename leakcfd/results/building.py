@@ -68,7 +68,7 @@ class BuildingResult(KeyedResult):
     def plot(
         self, name: str | None = None, *, ax: Axes | None = None, pollutant: str | None = None
     ) -> Figure:
-        """Draw the run, or the week around a long run's peak, and return the figure.
+        """Draw the whole run, and return the figure.
 
         Args:
             name: ``"indoors"``, ``"outdoors"``, ``"air_change"`` or ``"temperature"``; by default all of

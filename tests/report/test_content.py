@@ -1,6 +1,8 @@
 """What a report shows, short of drawing it."""
 
 import dataclasses
+import html
+import re
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -14,7 +16,10 @@ from leakcfd.geometry.crack import crack_domain
 from leakcfd.mesh.family import MeshFamily
 from leakcfd.mesh.mesh import Mesh, signed_areas
 from leakcfd.models.solution import Comparison, PointFields, Stability
+from leakcfd.report.chart.browser import _thinned, figure
+from leakcfd.report.chart.marks import Band, Chart, Line, Scale
 from leakcfd.report.fields.browser import thinned
+from leakcfd.report.html import notices
 from leakcfd.report.labels import key_label, key_unit
 from leakcfd.report.leak import tables
 from leakcfd.report.leak.charts import profile_charts
@@ -192,3 +197,35 @@ def test_a_warning_that_every_compared_run_of_a_building_gives_is_said_once():
         "It is windy.",
         "With a, b: No fan.",
     )
+
+
+def test_each_kind_of_error_is_named_with_its_size():
+    voxels = np.ones((12, 8, 40), np.uint8)
+    voxels[3:9] = 0
+    scan = solved({"kind": "aperture", "data": voxels, "voxel_size": 1e-4}, {"all": {"material": "brick"}})
+    rows = {kind: cells for kind, *cells in tables.error_table(scan).rows}
+    assert list(rows) == ["90 % interval", "Uncertain inputs", "Tracing", "Model error", "Numerical error"]
+    ends = [float(end) for end in rows["Tracing"][1].split(" to ")]
+    assert ends == pytest.approx(sorted(scan.picture.tracing["flow_rate"]), rel=0.05)
+    assert 1 <= float(rows["Numerical error"][0].removeprefix("± ")) / scan.penetration_error < 1.11
+    page = html.unescape(leak_page(scan))
+    assert all(sentence in page for *_, sentence in rows.values())
+
+
+def test_a_command_in_a_warning_is_set_as_code_and_stays_escaped():
+    assert re.findall("<code>(.*?)</code>", notices(["Run `leakcfd check <b>`."])) == [
+        "leakcfd check &lt;b&gt;"
+    ]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_thinned_curve_keeps_its_ends_its_extremes_and_its_gaps(seed):
+    random = np.random.default_rng(seed)
+    x = np.arange(random.integers(200_000, 500_000), dtype=float)
+    y, gap = random.normal(size=len(x)), random.integers(1, len(x) - 1)
+    y[gap] = np.nan
+    chart = Chart("", "", Scale(""), Scale(""), [Line("", x, y), Band("", x, y - 1, y + 1)])
+    line, band = _thinned(chart).marks
+    assert np.array_equal(line.y, y[line.x.astype(int)], equal_nan=True) and (np.diff(line.x) > 0).all()
+    assert {0, x[-1], gap, np.nanargmin(y), np.nanargmax(y)} <= set(line.x) & set(band.x)
+    assert len(block := figure([chart])) < 1e6 and "thinned" in block

@@ -1,174 +1,186 @@
 // This file draws the charts that chart/marks.py describes.
 
-const MARK_NUMBERS = {
-  Line: () => ({ x: ["x"], y: ["y"] }),
-  Points: () => ({ x: ["x"], y: ["y"] }),
-  Band: () => ({ x: ["x"], y: ["low", "high"] }),
-  Boxes: () => ({ x: ["left", "right"], y: ["bottom", "top"] }),
-  Rules: (mark) => ({ [mark.axis]: ["at"] }),
-  Span: (mark) => ({ [mark.axis]: ["low", "high"] }),
-};
+const linkedRanges = new Map();
 
-/** Return every value of a chart along the side "x" or "y", including the ends of error bars. */
-function valuesAlong(chart, side) {
-  return chart.marks.flatMap((mark) => {
-    const values = (MARK_NUMBERS[mark.type](mark)[side] ?? []).flatMap((key) => [...numbers(mark[key])]);
-    const bars = mark[`${side}_bar`] ? numbers(mark[`${side}_bar`]) : [];
-    return [...values, ...Array.from(bars).flatMap((bar, i) => [values[i] - bar, values[i] + bar])];
-  });
-}
-
-/** One axis of a chart. Bokeh's logarithmic scale cannot reach zero, so a linear one of asinh stands in. */
-class Side {
-  constructor(scale, values) {
-    this.scale = scale;
-    this.type = scale.linear_below ? "linear" : { time: "datetime" }[scale.kind] ?? scale.kind;
-    const isLog = this.type === "log";
-    const [forward, back] = isLog ? [Math.log, Math.exp] : [Number, Number];
-    const given = scale.limits.map((end) => (end === null ? null : forward(this.place(end)[0])));
-    let [low, high] = extent([...this.place(values).map(forward), ...given.filter((end) => end !== null)]);
+/** One axis of a chart. Bokeh's axes are all linear here, and `place` maps values onto them. */
+class ChartAxis {
+  /** Frame the values of the columns that the chart's series have along this axis. */
+  constructor(scale, columns) {
+    const linearBelow = scale.linear_below;
+    Object.assign(this, { scale, isNames: scale.kind === "names" });
+    [this.place, this.back] = linearBelow
+      ? [(value) => Math.asinh((2 * value) / linearBelow), (place) => (Math.sinh(place) * linearBelow) / 2]
+      : scale.kind === "log"
+        ? [(value) => (value > 0 ? Math.log(value) : NaN), Math.exp]
+        : [Number, Number];
+    this.names = new Map(Object.entries(scale.ticks ?? {}).map(([place, name]) => [Number(place), name]));
+    const values = columns.flatMap(({ bar, ...own }) => [
+      ...Object.values(own),
+      ...(bar ? [-1, 1].map((sign) => own.value.map((value, i) => value + sign * bar[i])) : []),
+    ]);
+    const given = scale.limits.map((end) => (end === null ? null : this.place(end)));
+    let [low, high] = extent([...values.flatMap((some) => extent(some.map(this.place))), ...given]);
     if (low > high) [low, high] = [0, 1];
-    const margin = 0.05 * (high - low) || (isLog ? 1 : 0.05 * Math.abs(high) || 1);
-    this.range = [given[0] ?? low - margin, given[1] ?? high + margin].map((end) => back(end));
-  }
-
-  place(values) {
-    const least = this.scale.linear_below;
-    return numbers(values).map((value) => (least ? Math.asinh((2 * value) / least) : value));
-  }
-
-  /** Set the label, the ticks and the grid. `room` is the number of characters that fit along the axis. */
-  style(axis, grid, room) {
-    const { label, ticks, linear_below: least } = this.scale;
-    styleAxis(axis, label.replace(new RegExp(`(?=.{${room + 1}})(.{1,${room}}) `, "g"), "$1\n"));
-    if (this.type !== "datetime") axis.formatter = tickFormatter();
-    if (ticks) {
-      fixTicks(axis, Object.entries(ticks).map(([place, text]) => [Number(place), text]));
-    } else if (least) {
-      const first = Math.ceil(Math.log10(least) - 1e-9);
-      const values = [0, ...Array.from({ length: 30 }, (_, i) => 10 ** (first + i))];
-      fixTicks(axis, values.map((value) => [this.place(value)[0], shown(value)]));
-    } else if (this.type === "log" && this.range[1] / this.range[0] < 1000 && this.range[1] / this.range[0] > 10) {
-      const first = Math.floor(Math.log10(this.range[0]));
-      const values = [0, 1, 2, 3].flatMap((i) => [1, 2, 5].map((digit) => digit * 10 ** (first + i)));
-      axis.ticker = new Bokeh.FixedTicker({ ticks: values }); // Bokeh's own ticks crowd into the top decade.
-    } else if (this.type === "linear") {
-      axis.ticker.desired_num_ticks = 5;
-    } else if (this.type === "datetime") {
-      axis.formatter.setv({ days: "%d %b", months: "%b %Y", hours: "%H:%M", context: null });
+    const margin = high - low > 1e-7 * Math.abs(high) ? 0.05 * (high - low) : 0.05 * Math.abs(high) || 1;
+    this.home = [given[0] ?? low - margin, given[1] ?? high + margin];
+    this.range = new Interval(...this.home);
+    if (scale.linked) {
+      if (!linkedRanges.has(scale.label)) linkedRanges.set(scale.label, this.range);
+      this.range = linkedRanges.get(scale.label);
     }
-    grid.setv({ ticker: axis.ticker, grid_line_color: "#e6ebf0" });
   }
 
-  /** Return this axis's row of a tooltip, or no row if its ticks are named. */
-  tip(column) {
-    const format = this.scale.kind === "time" ? "{%F %H:%M}" : "{%.5g}";
-    return this.scale.ticks ? [] : [[this.scale.label, `@${column}${format}`]];
+  get isZoomed() {
+    return Math.abs(this.range.start - this.home[0]) + Math.abs(this.range.end - this.home[1]) > 1e-6 * this.range.span;
+  }
+
+  /** Return about `count` ticks between two places, each as its place and its label. */
+  ticks(start, end, count) {
+    const { kind, linear_below } = this.scale;
+    if (this.names.size) return [...this.names];
+    const choose = { linear: linearTicks, log: logTicks, time: timeTicks }[kind];
+    const ticks = choose(this.back(start), this.back(end), count, linear_below ?? 0);
+    return ticks.map(([value, text]) => [this.place(value), text]);
+  }
+
+  /** Return a value as text, with no finer digits than a ten-thousandth of the part of the axis that is shown. */
+  text(value) {
+    if (this.isNames) return this.names.get(Math.round(value)) ?? "";
+    if (this.scale.kind === "time") return dateAndTime(value).slice(0, this.range.span > DAY / 8 ? 16 : 19);
+    return shownTo(value, this.back(this.place(value) + 1e-3 * this.range.span / 2) - value, 7);
+  }
+
+  between(low, high) {
+    return [...new Set([this.text(low), this.text(high)])].join(" to ");
+  }
+
+  /** Return a value of the column `key` as a cell of a table. */
+  cell(value, key) {
+    if (Number.isNaN(value) || key === "bar") return trimmed(value);
+    return this.isNames ? this.text(value) : this.scale.kind === "time" ? dateAndTime(value) : trimmed(value);
   }
 }
 
-function drawMark(plot, mark, x, y) {
-  const line = { line_color: mark.colour, ...(mark.dash && { line_dash: DASHES[mark.dash] }) };
-  const { x: across, y: up } = mark;
-  const source = () => {
-    const data = { x: x.place(across), y: y.place(up), shown_x: numbers(across), shown_y: numbers(up) };
-    return { x: { field: "x" }, y: { field: "y" }, source: new Bokeh.ColumnDataSource({ data }), name: mark.label };
-  };
-  const fill = { fill_color: mark.colour, fill_alpha: 0.18 };
-  switch (mark.type) {
-    case "Line":
-      return plot.line({ ...source(), ...line, line_width: mark.width });
-    case "Points": {
-      const moved = (values, bars, sign) => numbers(values).map((value, i) => value + sign * (bars?.[i] ?? 0));
-      for (const [x_bar, y_bar] of [[mark.x_bar, null], [null, mark.y_bar]].filter((bars) => bars.some(Boolean))) {
-        const [x0, x1] = [-1, 1].map((sign) => [...x.place(moved(across, x_bar, sign))]);
-        const [y0, y1] = [-1, 1].map((sign) => [...y.place(moved(up, y_bar, sign))]);
-        plot.segment({ x0, y0, x1, y1, ...line });
+/** One chart: the figure that a `Panel` shows. It keeps its zoom when it is drawn again. */
+class ChartFigure {
+  constructor(box, chart) {
+    const [series, cells] = [seriesOf(chart.marks), chart.shades && cellsOf(chart.shades)];
+    const columns = (side) => [...series, ...(cells ? [cells] : [])].map((one) => one.columns[side]);
+    const axes = [chart.x, chart.y].map((scale, side) => new ChartAxis(scale, columns(side)));
+    Object.assign(this, { box, chart, series, cells, axes, title: chart.title, ranges: axes.map(({ range }) => range) });
+    this.sides = chart.x.linked ? [0] : [0, 1].filter((side) => !axes[side].names.size);
+    this.legend = [...box.parentElement.querySelectorAll(".legend li")];
+    if (cells) this.key = this.#colourKey();
+    this.resetButton = element("button", { className: "reset", textContent: "Reset", onclick: () => this.reset() });
+    const offerReset = () => (this.resetButton.hidden = !axes.some((axis) => axis.isZoomed));
+    for (const range of this.ranges) range.followers.add(offerReset);
+    offerReset();
+  }
+
+  zoom(factor, point) {
+    for (const side of this.sides) this.ranges[side].zoom(factor, point[side]);
+  }
+
+  reset() {
+    for (const { range, home } of this.axes) range.set(...home);
+    this.key?.set(this.key.layer.limits);
+  }
+
+  read(point, pixel, isTouch) {
+    return new Reading(this, point, pixel, isTouch).rows();
+  }
+
+  table() {
+    return chartTable(this);
+  }
+
+  /** Draw the chart at the present width of its box. */
+  async draw() {
+    this.panel?.remove();
+    this.box.replaceChildren();
+    this.panel = await Panel.show(this.box, this, (options) => this.#plot(options));
+    if (this.key) this.box.append(element("div", { className: "key-label" }, this.key.layer.label, this.key.element));
+    this.box.querySelector(".save").before(this.resetButton);
+  }
+
+  #colourKey() {
+    const [{ label, log }, { values, columns }] = [this.chart.shades, this.cells];
+    const [low, high] = extent(values.filter((value) => !log || value > 0));
+    const limits = low < high ? [low, high] : Number.isFinite(low) ? [low, low + (Math.abs(low) || 1)] : [1, 2];
+    const isInView = (_, i) =>
+      this.axes.every(({ place, range }, side) => place(columns[side].high[i]) > range.start && place(columns[side].low[i]) < range.end);
+    return new ColourKey({ label, log, limits, colours: "viridis" }, () => values.filter(isInView));
+  }
+
+  #plot(options) {
+    const [{ wide }, [x, y], width] = [this.chart, this.axes, this.box.clientWidth];
+    const rows = [...y.names].map(([place, name]) => [place, wrapped(name, Math.floor(width / 18))]);
+    const rowHeight = 14 + 14 * Math.max(...rows.map(([, name]) => name.split("\n").length));
+    const longest = Math.max(0, ...[...x.names.values()].map((name) => textWidth(name)));
+    const isUpright = x.names.size * (longest + 6) > width - 80;
+    const height = (y.isNames ? 70 + rowHeight * rows.length : wide ? 240 : 260) + (isUpright ? longest : 0);
+    const borders = { min_border_left: wide ? 76 : 0, min_border_right: 22, min_border_top: 10 };
+    const plot = Bokeh.Plotting.figure({ ...options, ...borders, width, height: Math.round(height) });
+    const count = clamp(Math.floor(width / (x.scale.kind === "time" ? 100 : 80)), 3, 9);
+    styleAxis(plot.below[0], wrapped(x.scale.label, Math.floor((width - 110) / 7)), (...ends) => x.ticks(...ends, count));
+    if (y.isNames) styleAxis(plot.left[0], "", () => rows);
+    else styleAxis(plot.left[0], wrapped(y.scale.label, wide ? 23 : 29), (...ends) => y.ticks(...ends, 5));
+    if (isUpright) plot.below[0].major_label_orientation = "vertical";
+    [plot.below[0], plot.left[0]].forEach(({ ticker }, side) => plot.center[side].setv({ ticker, grid_line_color: "#e6ebf0" }));
+    if (this.cells) this.#drawCells(plot);
+    for (const series of this.series) this.#drawSeries(plot, series);
+    return plot;
+  }
+
+  /** Return a series' columns as places on the axes. The ends of bars become `low` and `high`. */
+  #placed({ columns }) {
+    return columns.map(({ bar, ...own }, side) => {
+      const { place, home } = this.axes[side];
+      if (bar) [own.low, own.high] = [-1, 1].map((sign) => own.value.map((value, i) => value + sign * bar[i]));
+      const placed = Object.fromEntries(Object.entries(own).map(([key, values]) => [key, Array.from(values, place)]));
+      // On a logarithmic axis, what reaches down to zero runs off the chart.
+      placed.low &&= placed.low.map((low, i) => (Number.isNaN(low) && own.low[i] <= 0 ? 2 * home[0] - home[1] : low));
+      return placed;
+    });
+  }
+
+  #drawCells(plot) {
+    const [x, y] = this.#placed(this.cells);
+    const data = { left: x.low, right: x.high, bottom: y.low, top: y.high, value: this.cells.values };
+    const sides = Object.fromEntries(["left", "right", "bottom", "top"].map((field) => [field, { field }]));
+    const color = { field: "value", transform: this.key.newMapper() };
+    plot.quad({ ...sides, source: new Bokeh.ColumnDataSource({ data }), color });
+  }
+
+  #drawSeries(plot, series) {
+    const [x, y] = this.#placed(series);
+    const points = { x: x.value, y: y.value };
+    const line = { line_color: series.colour };
+    const fill = { fill_color: series.colour, fill_alpha: 0.18 };
+    switch (series.type) {
+      case "Line": {
+        const look = { ...points, ...line, line_width: series.width, line_dash: DASHES[series.dash], line_join: "round" };
+        return series.steps ? plot.step({ ...look, mode: "before" }) : plot.line(look);
       }
-      if (mark.joined) plot.line({ ...source(), ...line, line_width: 1.6 });
-      const size = mark.marker === "dash" ? 14 : up.length > 200 ? 3 : 6;
-      const look = { marker: mark.marker, size, fill_color: mark.hollow ? "white" : mark.colour };
-      return plot.scatter({ ...source(), ...line, ...look });
-    }
-    case "Band":
-      plot.varea({ x: [...x.place(across)], y1: [...y.place(mark.low)], y2: [...y.place(mark.high)], ...fill });
-      return null;
-    case "Boxes": {
-      const [left, right] = [mark.left, mark.right].map((values) => [...x.place(values)]);
-      const [bottom, top] = [mark.bottom, mark.top].map((values) => [...y.place(values)]);
-      plot.quad({ left, right, bottom, top, fill_color: mark.colour, line_color: "white" });
-      return null;
-    }
-    case "Rules":
-      for (const location of { x, y }[mark.axis].place(mark.at)) {
-        const dimension = mark.axis === "x" ? "height" : "width";
-        plot.add_layout(new Bokeh.Span({ location, dimension, ...line, line_width: 1.2 }));
+      case "Points": {
+        if (x.low) plot.segment({ x0: x.low, x1: x.high, y0: y.value, y1: y.value, ...line });
+        if (y.low) plot.segment({ x0: x.value, x1: x.value, y0: y.low, y1: y.high, ...line });
+        if (series.joined) plot.line({ ...points, ...line, line_width: 1.6 });
+        const size = series.marker === "dash" ? 14 : series.count > 200 ? 3 : 6;
+        return plot.scatter({ ...points, ...line, marker: series.marker, size, fill_color: series.hollow ? "white" : series.colour });
       }
-      return null;
-    case "Span": {
-      const [low, high] = { x, y }[mark.axis].place([mark.low, mark.high]);
-      const ends = mark.axis === "x" ? { left: low, right: high } : { bottom: low, top: high };
-      plot.add_layout(new Bokeh.BoxAnnotation({ ...ends, ...fill, line_color: null, level: "underlay" }));
-      return null;
+      case "Band":
+        return plot.varea({ x: x.value, y1: y.low, y2: y.high, ...fill });
+      case "Boxes":
+        return plot.quad({ left: x.low, right: x.high, bottom: y.low, top: y.high, fill_color: series.colour, line_color: "white" });
+      case "Rules": {
+        const look = { ...line, line_width: 1.2, line_dash: { value: DASHES[series.dash] } };
+        return series.axis === "x" ? plot.vspan(x.value, look) : plot.hspan(y.value, look);
+      }
+      case "Span": {
+        const look = { ...fill, ...line, line_alpha: 0.4 }; // Its edges keep the narrowest span visible.
+        return series.axis === "x" ? plot.vstrip(x.low, x.high, look) : plot.hstrip(y.low, y.high, look);
+      }
     }
   }
-}
-
-function drawShades(plot, shades, x, y) {
-  const [xs, ys, value] = [x.place(shades.x_edges), y.place(shades.y_edges), numbers(shades.values)];
-  const columns = xs.length - 1;
-  const edge = (edges, index) => value.map((_, cell) => edges[index(cell)]);
-  const data = {
-    left: edge(xs, (cell) => cell % columns),
-    right: edge(xs, (cell) => (cell % columns) + 1),
-    bottom: edge(ys, (cell) => Math.floor(cell / columns)),
-    top: edge(ys, (cell) => Math.floor(cell / columns) + 1),
-    value,
-  };
-  const color_mapper = colourMapper("viridis", extent(value.filter((one) => !shades.log || one > 0)), shades.log);
-  const sides = Object.fromEntries(["left", "right", "bottom", "top"].map((field) => [field, { field }]));
-  const color = { field: "value", transform: color_mapper };
-  const cells = plot.quad({ ...sides, source: new Bokeh.ColumnDataSource({ data }), color });
-  const look = { width: 10, padding: 6, major_label_text_font_size: "12px" };
-  plot.add_layout(new Bokeh.ColorBar({ color_mapper, formatter: tickFormatter(), ...look }), "right");
-  plot.add_tools(new Bokeh.HoverTool({ renderers: [cells], tooltips: [[shades.label, "@value"]], visible: false }));
-}
-
-async function drawChart(box, chart) {
-  const [x, y] = ["x", "y"].map((side) => new Side(chart[side], valuesAlong(chart, side)));
-  const isList = chart.y.ticks && Object.values(chart.y.ticks).some((text) => Number.isNaN(Number(text)));
-  const plot = Bokeh.Plotting.figure({
-    x_range: x.range,
-    y_range: y.range,
-    x_axis_type: x.type,
-    y_axis_type: y.type,
-    sizing_mode: "stretch_width",
-    height: isList ? 70 + 28 * Object.keys(chart.y.ticks).length : chart.wide ? 210 : 260,
-    min_border_left: chart.wide ? 56 : 0,
-    min_border_right: 18,
-    outline_line_color: null,
-    toolbar_location: null,
-    // On a touch screen a drag must go on scrolling the page.
-    tools: IS_TOUCH ? [] : ["box_zoom"],
-  });
-  x.style(plot.below[0], plot.center[0], Math.floor((box.clientWidth - 80) / 6.5));
-  y.style(plot.left[0], plot.center[1], chart.wide ? 23 : 30);
-  const names = Object.values(chart.x.ticks ?? {});
-  const longest = 7 * Math.max(0, ...names.map((name) => name.length));
-  if (names.length * longest > box.clientWidth - 80) {
-    plot.below[0].setv({ major_label_orientation: "vertical" });
-    plot.height += longest;
-  }
-  if (isList) plot.left[0].axis_label = null;
-  if (chart.shades) drawShades(plot, chart.shades, x, y);
-  const renderers = chart.marks.map((mark) => drawMark(plot, mark, x, y)).filter(Boolean);
-  const formatter = (side) => (side.scale.kind === "time" ? "datetime" : "printf");
-  const formatters = { "@shown_x": formatter(x), "@shown_y": formatter(y) };
-  const tooltips = [["", "$name"], ...x.tip("shown_x"), ...y.tip("shown_y")];
-  // A few curves can all be read at the pointer's x; among more, one must be pointed at.
-  const mode = renderers.length <= 2 && chart.marks.every((mark) => mark.type !== "Points") ? "vline" : "mouse";
-  plot.add_tools(new Bokeh.HoverTool({ renderers, tooltips, formatters, mode }));
-  box.addEventListener("dblclick", () => plot.reset.emit());
-  box.title = IS_TOUCH ? "" : "Drag to zoom; double-click to go back";
-  await (await Bokeh.Plotting.show(plot, box)).ready;
 }

@@ -1,15 +1,17 @@
-// The key to a field's colours, whose ends the reader can set.
+// The colours of a field or a map, and their key, whose ends the reader can set.
 
 class ColourKey {
-  /** Build the key of one layer. The function `inView` returns the values that are on the screen. */
-  constructor(layer, mapper, inView) {
-    Object.assign(this, { layer, mapper });
+  /** Build the key of a layer: a label, colours, limits and `log`. `inView()` returns the values on the screen. */
+  constructor(layer, inView) {
+    const name = layer.colours[0].toUpperCase() + layer.colours.slice(1);
+    const palette = Bokeh.Palettes[name][`${name}256`];
+    Object.assign(this, { layer, palette, limits: layer.limits });
+    this.stops = palette.filter((_, i) => i % 5 === 0).map((rgba) => `#${(rgba >>> 8).toString(16).padStart(6, "0")}`);
     this.ends = ["Lowest", "Highest"].map((end) =>
       element("input", { ariaLabel: `${end} value: ${layer.label}`, onchange: () => this.#read() }),
     );
-    const stops = mapper.palette.filter((_, i) => i % 17 === 0).map((rgba) => `#${rgba.toString(16).padStart(8, "0")}`);
     const bar = element("i", { textContent: layer.log ? "log" : "" });
-    bar.style.background = `linear-gradient(to right, ${stops})`;
+    bar.style.background = `linear-gradient(to right, ${this.stops})`;
     const fit = element("button", {
       textContent: "Fit",
       title: "Spread the colours over the values in view",
@@ -19,11 +21,25 @@ class ColourKey {
     this.set(layer.limits);
   }
 
+  /** Return a colour mapper that follows this key, for a plot that takes the place of any earlier one. */
+  newMapper() {
+    const [Mapper, [low, high]] = [this.layer.log ? Bokeh.LogColorMapper : Bokeh.LinearColorMapper, this.limits];
+    return (this.mapper = new Mapper({ palette: this.palette, low, high, nan_color: "transparent" }));
+  }
+
   set([low, high]) {
-    if (low < high && Number.isFinite(high - low) && (low > 0 || !this.layer.log)) this.mapper.setv({ low, high });
-    const limits = [this.mapper.low, this.mapper.high];
+    if (low < high && Number.isFinite(high - low) && (low > 0 || !this.layer.log)) this.limits = [low, high];
+    const { limits } = this;
+    this.mapper?.setv({ low: limits[0], high: limits[1] });
     const digits = 3 + Math.max(0, Math.floor(Math.log10(Math.abs(limits[1]) / (limits[1] - limits[0]))));
     limits.forEach((limit, i) => (this.ends[i].value = shown(limit, Math.min(digits, 9))));
+  }
+
+  /** Return the ticks of a colour bar, each as its share of the bar's length and its label. */
+  ticks() {
+    const [choose, place] = this.layer.log ? [logTicks, Math.log] : [linearTicks, Number];
+    const [low, high] = this.limits.map((end) => place(end));
+    return choose(...this.limits, 4).map(([value, text]) => [(place(value) - low) / (high - low), text]);
   }
 
   #read() {

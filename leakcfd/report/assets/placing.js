@@ -18,16 +18,16 @@ class Placing {
     return { x: x.map((value) => placed(0, value)), y: y.map((value, i) => placed(1, value - centre(i))) };
   }
 
-  /** Return the ticks of a magnified axis: round values, without those that would crowd. */
-  ticks(side, { start, end }, count) {
+  /** Return about `count` ticks between two places on one side. Where the gap is magnified, none may crowd. */
+  ticks(side, start, end, count) {
+    if (!this.scales) return linearTicks(start, end, count);
     const [knots, page] = this.scales[side];
-    const [low, high] = [start, end].map((at) => interpolate(page, knots, at / (side ? 1 : this.aspect)));
+    const ends = [start, end].map((at) => interpolate(page, knots, at / (side ? 1 : this.aspect)) / this.metres);
     const ticks = [];
-    const ticker = new Bokeh.BasicTicker({ desired_num_ticks: count });
-    for (const value of ticker.get_ticks_no_defaults(low, high, NaN, count).major) {
-      const place = this.along(side, value);
-      const crowds = ticks.length && place - ticks.at(-1)[0] < (0.4 * (end - start)) / count;
-      if (!crowds) ticks.push([place, shown(value / this.metres, 7)]);
+    for (const [value, label] of linearTicks(...ends, count + 2)) {
+      const place = this.along(side, value * this.metres);
+      const crowds = ticks.length && place - ticks.at(-1)[0] < (0.3 * (end - start)) / count;
+      if (!crowds) ticks.push([place, label]);
     }
     return ticks;
   }

@@ -49,3 +49,17 @@ function extent(values) {
   }
   return [low, high];
 }
+
+/** Return the item for which `measure` is least, or nothing if there are no items. */
+function least(items, measure) {
+  return items.reduce((best, item) => (measure(item) < measure(best) ? item : best), items[0]);
+}
+
+function clamp(value, low, high) {
+  return Math.min(Math.max(value, low), high);
+}
+
+/** Return a number without the false digits that it has if it was packed in single precision. */
+function trimmed(value) {
+  return Math.fround(value) === value ? Number(value.toPrecision(7)) : value;
+}

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -16,6 +15,7 @@ from leakcfd.errors import InputError
 from leakcfd.readers.channels import channel_edges
 from leakcfd.report.chart import static
 from leakcfd.report.chart.marks import (
+    ALARM,
     COLOURS,
     INK,
     SOFT,
@@ -26,16 +26,17 @@ from leakcfd.report.chart.marks import (
     Mark,
     Rules,
     Scale,
+    Span,
     named,
     numbers,
 )
+from leakcfd.report.text import time_unit
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-LONG_RUN = 15 * DAY
-_HALF_WEEK = np.timedelta64(84, "h")
+_EIGHT_HOURS = 8 * HOUR
 
 
 def plot(solution: BuildingSolution, name: str | None, ax: Axes | None, pollutant: str | None) -> Figure:
@@ -52,27 +53,15 @@ def plot(solution: BuildingSolution, name: str | None, ax: Axes | None, pollutan
     return static.plot([chart for one in chosen for make in makers for chart in make(one)], name, ax)
 
 
-def _shown_rows(solution: BuildingSolution) -> slice:
-    """Return the rows to draw: all of a short run, or the week around a long run's peak in its first zone."""
-    if solution.time.duration <= LONG_RUN:
-        return slice(None)
-    series = solution.series
-    means = series[f"{next(iter(solution.zones))}.mean_{solution.pollutant.suffix}"]
-    centre = series["time"][np.nanargmax(means * series["measured"])]
-    first, last = np.searchsorted(series["time"], [centre - _HALF_WEEK, centre + _HALF_WEEK])
-    return slice(max(first - 1, 0), last + 1)
-
-
 def time_charts(solution: BuildingSolution) -> list[Chart]:
     """Return charts of outdoor and indoor concentration, air change and temperature against time."""
-    rows, suffix = _shown_rows(solution), solution.pollutant.suffix
-    series = {key: column[rows] for key, column in solution.series.items()}
-    across, time = _time_scale(solution, rows)
+    series, suffix = solution.series, solution.pollutant.suffix
+    across, time = _time_scale(solution), _positions(solution, series["hours"] * HOUR)
     zones = _coloured(solution.zones)
 
     def stairs(label: str, means: Floats, colour: str) -> Line:
         """Return a stepped line, on which each mean holds over the interval that ends at its time."""
-        return Line(label, np.repeat(time, 2)[1:-1], np.repeat(means[1:], 2), width=1.2, colour=colour)
+        return Line(label, time, np.append(means[1], means[1:]), width=1.2, steps=True, colour=colour)
 
     measured = np.where(series["measured"] > 0, series[f"outdoors.mean_{suffix}"], np.nan)
     inside: list[Mark] = [
@@ -82,6 +71,7 @@ def time_charts(solution: BuildingSolution) -> list[Chart]:
         low, high = (series[f"{zone}.{end}_{suffix}"] for end in ("p05", "p95"))
         inside.append(Band("5th to 95th percentile", time, low, high, colour=colour))
     inside += _limit_rule(solution, [series[f"{zone}.{suffix}"] for zone in solution.zones])
+    inside += _highest_8h_spans(solution)
     changes = [stairs(zone, series[f"{zone}.air_changes_per_hour"], colour) for zone, colour in zones]
     panels: list[tuple[str, str, Scale, Sequence[Mark]]] = [
         ("outdoors", "Outdoors", _concentration_scale(solution), [stairs("outdoors", measured, SOFT)]),
@@ -95,20 +85,35 @@ def time_charts(solution: BuildingSolution) -> list[Chart]:
     return [Chart(name, title, across, up, marks, wide=True) for name, title, up, marks in panels]
 
 
+def _highest_8h_spans(solution: BuildingSolution) -> list[Mark]:
+    """Return a span over the first zone's highest 8-hour mean, or two if it wraps round a periodic run."""
+    (name, zone), duration = next(iter(solution.zones.items())), solution.time.duration
+    if (start := zone.get("max_8h_start")) is None or duration <= _EIGHT_HOURS:
+        return []
+    ends = np.array([start, start + _EIGHT_HOURS])
+    parts = [ends, ends - duration] if ends[1] > duration else [ends]
+    label = f"Highest 8-hour mean, {name}"
+    return [Span(label, "x", *_positions(solution, part.clip(0, duration)), colour=ALARM) for part in parts]
+
+
 def daily_charts(solution: BuildingSolution) -> list[Chart]:
     """Return a chart of each day's highest 8-hour mean, if the run lasts more than three days."""
     if solution.time.duration <= 3 * DAY:
         return []
     key, places = f"max_8h_{solution.pollutant.suffix}", [("outdoors", SOFT), *_coloured(solution.zones)]
     peaks = {name: solution.daily[f"{name}.{key}"] for name, _ in places}
+    days = solution.daily["date"]
+    midnights = (np.append(days, days[-1] + 1) - solution.series["time"][0]) / np.timedelta64(1, "s")
+    edges = _positions(solution, midnights)
     lines = [
-        Line(name, solution.daily["date"], peaks[name], width=1, colour=colour) for name, colour in places
+        Line(name, edges, np.append(peaks[name][0], peaks[name]), width=1.2, steps=True, colour=colour)
+        for name, colour in places
     ]
     marks, title = (
         [*lines, *_limit_rule(solution, list(peaks.values()))],
         "The highest 8-hour mean of each day",
     )
-    return [Chart("daily", title, Scale("Date", "time"), _concentration_scale(solution), marks, wide=True)]
+    return [Chart("daily", title, _time_scale(solution), _concentration_scale(solution), marks, wide=True)]
 
 
 def monthly_charts(solution: BuildingSolution) -> list[Chart]:
@@ -128,7 +133,7 @@ def monthly_charts(solution: BuildingSolution) -> list[Chart]:
             numbers(list(groups[name][key].values())),
         )
         bars.append(Boxes(name, left, left + width, np.zeros(len(months)), heights, colour=colour))
-    across = replace(named(months, "Month"), ticks=dict(list(enumerate(months))[:: -(-len(months) // 12)]))
+    across = named(months, "Month")
     up = Scale(f"Exposure ({solution.pollutant.unit} × h)", limits=(0, None))
     return [
         Chart(
@@ -181,19 +186,21 @@ def comparison_charts(solution: BuildingSolution) -> list[Chart]:
     """Return charts of the first zone in each run of a comparison: over time, and as a mean."""
     if not solution.variants:
         return []
-    zone, suffix, rows = next(iter(solution.zones)), solution.pollutant.suffix, _shown_rows(solution)
-    across, time = _time_scale(solution, rows)
+    zone, suffix, across = next(iter(solution.zones)), solution.pollutant.suffix, _time_scale(solution)
     lines, bars = [], []
     for place, (name, colour) in enumerate(_coloured(solution.variants)):
         run, level = solution.variants[name], len(solution.variants) - 1 - place
-        lines.append(Line(name, time, run.series[f"{zone}.{suffix}"][rows], width=1.2, colour=colour))
+        time = _positions(solution, run.series["hours"] * HOUR)
+        lines.append(Line(name, time, run.series[f"{zone}.{suffix}"], width=1.2, colour=colour))
         mean = run.zones[zone][f"mean_{suffix}"]
         bars.append(Boxes(name, [0], [mean], [level - 0.4], [level + 0.4], colour=colour))
     runs = named(list(solution.variants)[::-1], "Run")
     means = Chart(
         "comparison_means", f"Mean of the whole run, {zone}", _concentration_scale(solution), runs, bars
     )
-    curve = Chart("comparison", f"Over time, {zone}", across, _concentration_scale(solution), lines)
+    curve = Chart(
+        "comparison", f"Over time, {zone}", across, _concentration_scale(solution), lines, wide=True
+    )
     return [means] if solution.time.kind == "steady" else [curve, means]
 
 
@@ -205,7 +212,6 @@ def change_charts(solution: BuildingSolution) -> list[Chart]:
     runs = {one.pollutant.name: one.comparison.runs for one in solution.each_pollutant() if one.comparison}
     height = 0.7 / len(runs)
     bars: list[Mark] = []
-    bands: list[Mark] = []
     for level, name in enumerate(reversed(names)):
         for place, (label, colour) in enumerate(_coloured(runs)):
             one, top = runs[label][name], level + 0.35 - place * height
@@ -214,9 +220,9 @@ def change_charts(solution: BuildingSolution) -> list[Chart]:
                 bars.append(Boxes(label, [left], [right], [top - height], [top], colour=colour))
             if one.get("uncertainty") and (ends := one.uncertainty.zones[zone].get("mean_difference")):
                 span = [100 * ends["p05"], 100 * ends["p95"]]
-                bands.append(Line("5th to 95th percentile", span, [top - height / 2] * 2, colour=INK))
+                bars.append(Line("5th to 95th percentile", span, [top - height / 2] * 2, colour=INK))
     across, title = Scale("Change in the mean (%)"), f"Change from {baseline}, {zone}"
-    chart = Chart("comparison_changes", title, across, named(names[::-1], "Run"), bars + bands, wide=True)
+    chart = Chart("comparison_changes", title, across, named(names[::-1], "Run"), bars, wide=True)
     return [chart] if bars else []
 
 
@@ -228,14 +234,23 @@ def _coloured(names: Any) -> list[tuple[str, str]]:
     return [(name, COLOURS[index % len(COLOURS)]) for index, name in enumerate(names)]
 
 
-def _time_scale(solution: BuildingSolution, rows: slice) -> tuple[Scale, np.ndarray]:
-    """Return the time axis and the rows' positions on it: dates, or else the time from the start."""
+def _time_scale(solution: BuildingSolution) -> Scale:
+    """Return the one axis of all charts against time: dates, or else the time from the start."""
+    limits = tuple(_positions(solution, np.array([0, solution.time.duration])))
     if solution.time.dated:
-        time = solution.series["time"][rows]
-        return Scale("Time", "time", (time[0], time[-1])), time
-    per_hour, unit = (60, "min") if solution.time.duration <= 4 * HOUR else (1, "h")
-    time = solution.series["hours"][rows] * per_hour
-    return Scale(f"Time from the start ({unit})", limits=(time[0], time[-1])), time
+        return Scale("Time", "time", limits, linked=True)
+    return Scale(f"Time from the start ({_time_unit(solution)[1]})", limits=limits, linked=True)
+
+
+def _positions(solution: BuildingSolution, seconds: Floats) -> np.ndarray:
+    """Return the positions on the time axis of times that are given in s from the start."""
+    if solution.time.dated:
+        return solution.series["time"][0] + np.round(1e3 * seconds).astype("m8[ms]")
+    return seconds / _time_unit(solution)[0]
+
+
+def _time_unit(solution: BuildingSolution) -> tuple[float, str]:
+    return time_unit(solution.time.duration / 4)
 
 
 def _limit_rule(solution: BuildingSolution, curves: list[Floats]) -> list[Mark]:

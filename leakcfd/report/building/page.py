@@ -99,12 +99,14 @@ def _headline(solution: BuildingSolution) -> Section:
         tile("Indoor/outdoor", "io_ratio"),
         tile("Air change", "air_changes_per_hour", "/h"),
     ]
+    if when := tables.when(solution, zone.get("max_8h_start")):
+        label, value, note = tile("Highest 8-hour mean", f"max_8h_{suffix}", unit)
+        headline.insert(2, (label, value, "; ".join(filter(None, [note, f"from {when}"]))))
     unconverged = notices(
         ["A leak model did not reach its tolerance."] * (not solution.converged), severe=True
     )
-    origin = [
-        paragraph(note) for note in (*tables.default_notes(solution), tables.outdoor_note(solution)) if note
-    ]
+    notes = (tables.band_note(solution), *tables.default_notes(solution), tables.outdoor_note(solution))
+    origin = [paragraph(note) for note in notes if note]
     zones = table(*tables.zone_table(solution))
     return Section("Results", [unconverged, tiles(headline), zones, *origin, notices(solution.warnings)])
 
@@ -148,12 +150,9 @@ def _over_time(solution: BuildingSolution) -> Section | None:
         return None
     hours = ", ".join(solution.case["exposure"]["hours"])
     exposure = f"The concentration summed over {hours}, on the hours with a record."
-    span = (
-        "The week around the indoor peak." if solution.time.duration > charts.LONG_RUN else "The whole run."
-    )
     blocks = [
         figure(charts.daily_charts(solution)),
-        figure(charts.time_charts(solution), span),
+        figure(charts.time_charts(solution), "The whole run. All charts against time zoom together."),
         figure(charts.monthly_charts(solution), exposure),
     ]
     return Section("Over time", blocks)
@@ -162,9 +161,7 @@ def _over_time(solution: BuildingSolution) -> Section | None:
 def _uncertainty(solution: BuildingSolution) -> Section | None:
     if solution.uncertainty is None:
         return None
-    return Section(
-        "Uncertainty", [paragraph(tables.band_note(solution)), table(*tables.band_table(solution))]
-    )
+    return Section("Uncertainty", [table(*tables.band_table(solution))])
 
 
 def _budget(solution: BuildingSolution) -> Section:

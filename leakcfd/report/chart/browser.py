@@ -1,12 +1,18 @@
 """Charts as a block of a page. ``charts.js`` draws them, at whatever width there is."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 
+import numpy as np
 from markupsafe import Markup
 
-from leakcfd.report.chart.marks import Band, Boxes, Chart, Line, Mark, Points, Rules, Span
+from leakcfd.arrays import Floats, Ints
+from leakcfd.report.chart.marks import Band, Boxes, Chart, Line, Mark, Points, Rules, Span, numbers
 from leakcfd.report.html import packed
 
+_MAX_VALUES = 100_000
+"""The curves of one chart share this many values, which a year of hours in ten zones does not exceed."""
+_THINNED = "Curves are thinned to their highs and lows. The CSV files beside this report have every value."
 _DASHES = {"solid": "none", "dashed": "6 3", "dotted": "2 3"}
 _MARKERS = {
     "circle": "M8.5 7a3.5 3.5 0 1 0 7 0a3.5 3.5 0 1 0-7 0",
@@ -22,7 +28,8 @@ _MARKERS = {
 def figure(charts: Sequence[Chart], caption: str = "") -> Markup:
     """Return a figure of charts side by side, or nothing if there are none.
 
-    If one chart's legend covers all the others, it is given once, below them.
+    If one chart's legend covers all the others, it is shown once, below them. Each chart still holds its own,
+    for its saved picture.
     """
     if not charts:
         return Markup()
@@ -30,14 +37,42 @@ def figure(charts: Sequence[Chart], caption: str = "") -> Markup:
     legends = [legend(chart.legend(), chart.legend_title) for chart in charts]
     fullest = max(entries, key=len)
     shared = legends[entries.index(fullest)] if all(own <= fullest for own in entries) else ""
-    cell = Markup('<div class="chart{}"><h4>{}</h4><div class="plot"></div>{}{}</div>')
+    cell = Markup('<div class="chart{}"><div class="plot"></div><div{}>{}</div>{}</div>')
+    lighter = list(map(_thinned, charts))
     cells = Markup().join(
-        cell.format(" wide" * chart.wide, chart.title, "" if shared else own, packed(chart))
-        for chart, own in zip(charts, legends, strict=True)
+        cell.format(" wide" * chart.wide, " hidden" * bool(shared), own, packed(chart))
+        for chart, own in zip(lighter, legends, strict=True)
     )
+    if lighter != list(charts):
+        caption = f"{caption} {_THINNED}".strip()
     return Markup('<figure><div class="charts of-{}">{}</div>{}<figcaption>{}</figcaption></figure>').format(
         len(charts), cells, shared, caption
     )
+
+
+def _thinned(chart: Chart) -> Chart:
+    """Return the chart itself or, if its curves have too many values for a page, one that has fewer."""
+    curves = [mark for mark in chart.marks if isinstance(mark, Line | Band)]
+    total = sum(np.size(curve.x) for curve in curves)
+    if total <= _MAX_VALUES:
+        return chart
+    block = -(-2 * total // _MAX_VALUES)
+
+    def thin(curve: Line | Band) -> Mark:
+        keys = ("y",) if isinstance(curve, Line) else ("low", "high")
+        kept = np.unique([_extremes(numbers(getattr(curve, key)), block) for key in keys])
+        return replace(curve, **{key: np.asarray(getattr(curve, key))[kept] for key in ("x", *keys)})
+
+    return replace(chart, marks=[thin(one) if isinstance(one, Line | Band) else one for one in chart.marks])
+
+
+def _extremes(values: Floats, block: int) -> Ints:
+    """Return the indices of both ends, and of the least, the greatest and any gap in each block of values."""
+    blocks = np.pad(values, (0, -len(values) % block), "edge").reshape(-1, block)
+    least, greatest = (np.nan_to_num(sign * blocks, nan=np.inf).argmin(axis=1) for sign in (1, -1))
+    # The argmin of a block that has a NaN is that NaN.
+    chosen = np.array([least, greatest, blocks.argmin(axis=1)]) + block * np.arange(len(blocks))
+    return np.append(chosen, [0, len(values) - 1])
 
 
 def legend(entries: Iterable[tuple[Mark, str]], title: str = "", more: Iterable[Markup] = ()) -> Markup:

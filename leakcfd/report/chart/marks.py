@@ -34,6 +34,8 @@ class Line(Mark):
     y: ArrayLike
     dash: Dash = "solid"
     width: float = 1.6
+    steps: bool = False
+    """Whether each y holds over the whole interval that ends at its x, as a mean over that interval does."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,11 +105,14 @@ class Scale:
 
     label: str
     """The label names the quantity and its unit."""
-    kind: Literal["linear", "log", "time"] = "linear"
+    kind: Literal["linear", "log", "time", "names"] = "linear"
+    """A scale of names has one of its ``ticks`` at each whole number."""
     limits: tuple[Any, Any] = (None, None)
     ticks: Mapping[float, str] | None = None
     linear_below: float | None = None
     """Below this value a logarithmic scale turns linear, which lets it reach zero."""
+    linked: bool = False
+    """Whether this x axis zooms together with all others on its page that have the same label."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,6 +125,7 @@ class Chart:
     x: Scale
     y: Scale
     marks: Sequence[Mark]
+    """They are drawn, listed and read out in this order, so the solver's come before a formula's."""
     legend_title: str = ""
     shades: Shades | None = None
     wide: bool = False
@@ -138,7 +144,7 @@ class Chart:
 
 def named(names: Sequence[str], label: str) -> Scale:
     """Return a scale of categories, on which the first name stands at 0, the next at 1, and so on."""
-    return Scale(label, limits=(-0.5, len(names) - 0.5), ticks=dict(enumerate(names)))
+    return Scale(label, "names", (-0.5, len(names) - 0.5), dict(enumerate(names)))
 
 
 def numbers(values: Any) -> Floats:

@@ -41,6 +41,7 @@ _STYLE: dict[Any, Any] = {
     "legend.edgecolor": "none",
 }
 _MAX_LEGEND_ENTRIES_INSIDE = 3
+_MAX_NAMES_ACROSS = 12
 _MARKERS = {
     **{"circle": "o", "square": "s", "triangle": "^", "inverted_triangle": "v"},
     **{"diamond": "D", "dash": "_", "x": "x"},
@@ -185,6 +186,7 @@ def _draw_mark(axes: Axes, mark: Mark) -> None:
     style: dict[str, Any] = {"label": plain(mark.label), "color": mark.colour}
     match mark:
         case Line():
+            style["drawstyle"] = "steps-pre" if mark.steps else "default"
             axes.plot(mark.x, mark.y, linestyle=mark.dash, linewidth=mark.width, **style)
         case Points():
             x, y = np.asarray(mark.x), np.asarray(mark.y)
@@ -218,9 +220,11 @@ def _label(axes: Axes, side: Literal["x", "y"], scale: Scale) -> None:
     elif not scale.ticks and axis.get_scale() == "linear":
         axes.locator_params(side, nbins=6)
     if scale.ticks:
-        room = 40 if side == "y" else max(45 // len(scale.ticks), 8)
-        names = [textwrap.fill(text, room, break_long_words=False) for text in scale.ticks.values()]
-        axis.set_ticks(list(scale.ticks), list(map(plain, names)))
+        stride = 1 if side == "y" else -(-len(scale.ticks) // _MAX_NAMES_ACROSS)
+        ticks = dict(list(scale.ticks.items())[::stride])
+        room = 40 if side == "y" else max(45 // len(ticks), 8)
+        names = [textwrap.fill(text, room, break_long_words=False) for text in ticks.values()]
+        axis.set_ticks(list(ticks), list(map(plain, names)))
     if any(end is not None for end in scale.limits):
         axes.autoscale(axis=side)  # An open end must also cover what was drawn before.
         getattr(axes, f"set_{side}lim")(*scale.limits)

@@ -46,7 +46,7 @@ def convergence_charts(solution: Solution) -> list[Chart]:
     if solution.history:  # these solves are of walls that do not age
         keys = [key for key in keys if key in ("flow_rate", "pressure_drop")]
     solves = range(1, len(levels) + 1)
-    order = Scale("Solve", limits=(0.5, len(levels) + 0.5), ticks={place: str(place) for place in solves})
+    order = Scale("Solve", "names", (0.5, len(levels) + 0.5), {place: str(place) for place in solves})
     return [
         Chart(
             f"{key}_convergence",
@@ -86,7 +86,7 @@ def comparison_charts(solution: Solution) -> list[Chart]:
 def _answer_marks(solution: Solution, key: str, axis: Literal["x", "y"]) -> list[Mark]:
     value, bar = numbers([getattr(solution, key), getattr(solution, f"{key}_error")])
     line = Rules("The answer", axis, value, colour=COLOURS[1])
-    band = Span("Its error bar", axis, value - bar, value + bar, colour=COLOURS[1])
+    band = Span("Its numerical error", axis, value - bar, value + bar, colour=COLOURS[1])
     return [line, band] if 0 < bar < np.inf else [line]
 
 
@@ -142,7 +142,9 @@ def _resolved_marks(sizes: np.ndarray, curve: Mapping[str, np.ndarray], key: str
     for method in dict.fromkeys(curve["method"].tolist()):
         used, marker = curve["method"] == method, _MARKERS.get(method, "circle")
         hollow = marker not in ("circle", "diamond")
-        marks.append(Points(f"By {method}", sizes[used], values[used], bars[used], None, marker, hollow))
+        marks.append(
+            Points(f"Resolved by {method}", sizes[used], values[used], bars[used], None, marker, hollow)
+        )
     return marks
 
 

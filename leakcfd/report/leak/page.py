@@ -18,24 +18,25 @@ from leakcfd.report.leak.surfaces import surfaces
 from leakcfd.report.leak.wall_charts import MOST_WALLS, SENSITIVITIES, SENSITIVITY_AXES, wall_charts
 from leakcfd.report.text import MISSING, number
 
-_SPREAD_CAPTION = (
-    "Each input is taken to be anywhere in its range, γ evenly in its logarithm. The numerical error bar "
-    "says only how well the equations were solved at the nominal values."
-)
+_SPREAD_CAPTION = "Each input is taken to be anywhere in its range, γ evenly in its logarithm."
 _SENSITIVITY_CAPTION = "To first order, with all else in the case as given."
 _UNSTABLE = "THIS STEADY FLOW IS UNSTABLE, so the figures below are not to be trusted."
 
 
 def _answer_section(solution: Solution) -> Section:
     is_unstable = solution.stability is not None and solution.stability.stable is False
+    has_only_half_pixel = solution.picture and not solution.picture.tracing
     return Section(
         "",
         [
             page.notices([] if solution.converged else [convergence_line(solution)], severe=True),
             page.notices([_UNSTABLE] * is_unstable, severe=True),
-            page.tiles(headlines(solution)),
-            page.table(*tables.model_error_table(solution)),
-            page.table(*tables.tracing_table(solution)),
+            page.tiles(
+                (name, value, f"{unit} (± numerical error)" if "±" in value else unit)
+                for name, value, unit in headlines(solution)
+            ),
+            page.table(*tables.error_table(solution)),
+            page.table(*tables.tracing_table(solution)) if has_only_half_pixel else Markup(),
             page.notices(solution.warnings),
         ],
     )
@@ -74,7 +75,7 @@ def _curve_section(solution: Solution) -> Section | None:
     table = tables.curve_table(solution)
     if solution.curve is None or not table.rows:
         return None
-    caption = "Each marker is a size that was solved, with its error bar. curve.csv has every value."
+    caption = "Each marker is a size that was solved, with its numerical error. curve.csv has every value."
     shown = f"{1e6 * solution.curve.best.diameter:.3g} µm"
     rest = f"The rest of this report is for the size that penetrates best, {shown}."
     return Section(
@@ -159,7 +160,9 @@ def _correlation_tables(solution: Solution) -> list[Markup]:
 
 
 def _groups_section(solution: Solution) -> Section:
-    return Section("Dimensionless groups", [page.table(*tables.group_table(solution))])
+    groups = page.table(*tables.group_table(solution))
+    note = page.paragraph("The groups are of the nominal inputs, and each ± is a numerical error.")
+    return Section("Dimensionless groups", [groups, note] if groups else [])
 
 
 def _blanket_section(solution: Solution) -> Section:

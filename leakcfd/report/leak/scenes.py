@@ -10,6 +10,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from scipy.ndimage import distance_transform_edt
 from scipy.sparse import coo_matrix
 from scipy.sparse.csgraph import breadth_first_order, minimum_spanning_tree
 
@@ -224,12 +225,23 @@ def _with_map_streamlines(scene: Scene, fields: PointFields) -> Scene:
     along = (opening * fields.velocity[:, 0]).reshape(rows, -1)
     stream = (np.cumsum(along, axis=0) - along / 2) / along.sum(axis=0)
     touching = opening <= 1e-3 * opening.mean()
+    enclosed = ~touching & (fields.extra["flow"] == 0) & (fields.pressure == 0)
+    closed = touching | enclosed
+    # A closed point is stored with zeros, which must not be interpolated into the air beside it.
+    indices = distance_transform_edt(closed.reshape(rows, -1), return_distances=False, return_indices=True)
+    nearest = np.ravel_multi_index(tuple(indices), along.shape).ravel()
+    filled = {
+        name: replace(scene.layers[name], values=scene.layers[name].values[nearest])
+        for name in ("pressure", "concentration")
+    }
+    label = "The faces touch" + ", or shut the air in" * bool(enclosed.any())
     return replace(
         scene,
+        layers={**scene.layers, **filled},
         stream=stream.ravel(),
         streamlines=[Contours("Streamlines, 1/10 of the air apart", np.arange(0.05, 1, 0.1))],
         streamed=list(scene.layers),
-        shadings=[Shading("The faces touch", touching - 0.5, TRACE)] * bool(touching.any()),
+        shadings=[Shading(label, closed - 0.5, TRACE)] * bool(closed.any()),
     )
 
 
@@ -270,5 +282,5 @@ def traced_scene(geometry: PictureGeometry) -> Scene:
     step = 1 + max(openness.shape) // (2 * _MAX_PIXELS)
     pieces = contour_generator(x[::step], y[::step], openness[::step, ::step]).lines(0)
     edge = broken([np.asarray(piece) for piece in pieces] or [np.empty((0, 2))])
-    line = Line("Edge of what was taken for air", edge[:, 0], edge[:, 1], width=1, colour=TRACE)
+    line = Line("Edge of what was taken for air", edge[:, 0], edge[:, 1], width=2.5, colour=TRACE)
     return Scene(plan_view(np.zeros(2), backdrop.size), walls=[line], backdrop=backdrop)

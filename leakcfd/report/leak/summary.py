@@ -1,5 +1,6 @@
 """One leak in a few lines: its case, its main figures, and the summary that the terminal prints."""
 
+import math
 import textwrap
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -11,7 +12,7 @@ from leakcfd.models.solution import Solution
 from leakcfd.report.leak import tables
 from leakcfd.report.leak.ageing import ageing_headlines, history_table
 from leakcfd.report.leak.tables import UNITS, interval_in_words, label, nominal_in_words
-from leakcfd.report.text import amount_with_bar, columns, duration, length, number, within
+from leakcfd.report.text import amount_with_bar, columns, duration, length, number, rounded_up, within
 
 _SAMPLED = ("flow_rate", "pressure_drop", "volume_flow")
 """If one of these has no interval, no range moves it. Other figures may move unseen."""
@@ -138,7 +139,7 @@ def _figure(solution: Solution, key: str, value: float, bar: float) -> list[tupl
             (
                 label(key),
                 interval_in_words(key, ends, bar),
-                f"{unit} (90 % interval over {_sources(solution, key)})".strip(),
+                f"{unit} (90 % interval over {tables.interval_sources(solution, key)})".strip(),
             ),
             (nominal, words, f"{unit} {_numerical(bar)}".strip()),
         ]
@@ -157,20 +158,4 @@ def _like_flow(solution: Solution, value: float, spec: str) -> str:
 
 
 def _numerical(bar: float | None) -> str:
-    return f"(numerical error {bar:.1e})" if bar else ""
-
-
-def _sources(solution: Solution, key: str) -> str:
-    """Return in words what an answer's interval covers."""
-    alike = "penetration" if key.endswith("penetration") else key.replace("volume_flow", "flow_rate")
-    spread, picture = solution.spread, solution.picture
-    only_walls = not spread or all(one.walls for one in spread.inputs)
-    # A stored result that has no interval of the flow left the model's error out of its intervals.
-    covers_model = solution.uncertainty and "flow_rate" in solution.uncertainty.intervals
-    applies = {
-        "γ" if only_walls and not solution.history else "the inputs": spread
-        and (alike == "penetration" or not only_walls),
-        "the tracing": picture and alike in (picture.tracing or ()),
-        "the model's error": covers_model and solution.model_error(alike),
-    }
-    return ", ".join(name for name, does in applies.items() if does)
+    return f"(numerical error {rounded_up(bar) if bar < math.inf else bar:.1e})" if bar else ""

@@ -9,8 +9,9 @@ import numpy as np
 from leakcfd.models.solution import InputShare, Sensitivity, Solution
 from leakcfd.models.uncertainty.intervals import is_penetration
 from leakcfd.models.uncertainty.spread import NEGLIGIBLE_PENETRATION
+from leakcfd.report.labels import ERRORS, LABELS
 from leakcfd.report.leak.surfaces import surfaces
-from leakcfd.report.text import MISSING, TextTable, length, number, with_bar, within
+from leakcfd.report.text import MISSING, TextTable, length, number, plus_or_minus, with_bar, within
 
 UNITS = {
     "flow_rate": "m²/s",
@@ -49,6 +50,22 @@ def nominal_in_words(key: str, value: float, ends: Sequence[float], bar: float |
         if value < NEGLIGIBLE_PENETRATION
         else within(value, (0, max(width, 2 * NEGLIGIBLE_PENETRATION)))
     )
+
+
+def interval_sources(solution: Solution, key: str) -> str:
+    """Return in words what an answer's interval covers."""
+    alike = "penetration" if key.endswith("penetration") else key.replace("volume_flow", "flow_rate")
+    spread, picture = solution.spread, solution.picture
+    only_walls = not spread or all(one.walls for one in spread.inputs)
+    # A stored result that has no interval of the flow left the model's error out of its intervals.
+    covers_model = solution.uncertainty and "flow_rate" in solution.uncertainty.intervals
+    applies = {
+        "γ" if only_walls and not solution.history else "the inputs": spread
+        and (alike == "penetration" or not only_walls),
+        "the tracing": picture and alike in (picture.tracing or ()),
+        "the model's error": covers_model and solution.model_error(alike),
+    }
+    return ", ".join(name for name, does in applies.items() if does)
 
 
 def _share_decimals(ends: Sequence[float] | None) -> int:
@@ -158,6 +175,41 @@ def geometry_table(solution: Solution) -> TextTable:
 def measure_rows(measures: Mapping[str, float]) -> list[tuple[str, str]]:
     """Return a row for each measure of a shape, bar those that only the solver uses."""
     return [(label(key), number(value)) for key, value in measures.items() if key not in _INTERNAL_MEASURES]
+
+
+def error_table(solution: Solution) -> TextTable:
+    """Tabulate each kind of error that the two answers have, with its size and what it covers."""
+    keys = ("penetration", "flow_rate" if "pressure_drop" in solution.case["flow"] else "pressure_drop")
+    spread, picture = solution.spread, solution.picture
+    traced = (picture.tracing or {}) if picture else {}
+
+    def sizes(key: str) -> dict[str, str]:
+        bar, model = getattr(solution, f"{key}_error"), solution.model_error(key)
+        ranges = {
+            "90 % interval": solution.interval(key),
+            "Uncertain inputs": (
+                np.percentile(spread.percentiles, [5, 95]).tolist()
+                if spread and key == "penetration"
+                else getattr(spread, f"{key}_interval", None)
+            ),
+            "Tracing": sorted(traced[key]) if np.ndim(traced.get(key)) == 1 else None,
+        }
+        return {
+            **{kind: interval_in_words(key, ends, bar) for kind, ends in ranges.items() if ends},
+            **({"Model error": plus_or_minus(model)} if model else {}),
+            "Numerical error": plus_or_minus(bar),
+        }
+
+    columns = [sizes(key) for key in keys]
+    sentences = ERRORS.copy()
+    if sources := interval_sources(solution, "penetration"):
+        sentences["90 % interval"] = f"Quote this where it is given. It is over {sources}."
+    rows = [
+        (kind, *(column.get(kind, MISSING) for column in columns), covers)
+        for kind, covers in sentences.items()
+        if any(kind in column for column in columns)
+    ]
+    return TextTable(("Kind of error", *(LABELS[key] for key in keys), "What it covers"), rows)
 
 
 def model_error_table(solution: Solution) -> TextTable:

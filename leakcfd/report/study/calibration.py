@@ -17,7 +17,7 @@ from leakcfd.report.chart.marks import (
     Rules,
     Scale,
 )
-from leakcfd.report.labels import LABELS
+from leakcfd.report.labels import LABELS, explained
 from leakcfd.report.leak.summary import describe_case
 from leakcfd.report.text import TextTable, amount_with_bar, columns, length, with_bar
 from leakcfd.study.calibration.leak_model import LeakTables, PressureTable
@@ -144,6 +144,12 @@ def page(model: LeakTables, drawn: list[Chart]) -> str:
         html.Section("", [html.notices(model.warnings, severe=not model.converged)]),
         html.Section("Curves", [figure(drawn)]),
         html.Section("Constants", [html.table(*_constants_table(model)), html.paragraph(_power_law(model))]),
-        html.Section("Tables", [html.footnotes(_extent_notes(model)), html.table(header, solves)]),
+        html.Section(
+            "Tables",
+            [
+                html.footnotes([*_extent_notes(model), *explained("Numerical error")]),
+                html.table(header, solves),
+            ],
+        ),
     ]
     return html.render_page(model.title or "Leak model", sections, _description(model))

@@ -18,7 +18,7 @@ from leakcfd.report.chart.marks import (
     Span,
     numbers,
 )
-from leakcfd.report.labels import LABELS, without_unit
+from leakcfd.report.labels import LABELS, explained, without_unit
 from leakcfd.report.leak.summary import describe_case
 from leakcfd.report.leak.tables import interval_in_words, nominal_in_words
 from leakcfd.report.study.sweep import failures, point_table
@@ -102,7 +102,7 @@ def charts(document: Record) -> list[Chart]:
     y, x, y_bar, x_bar = (
         numbers([one[key + end] for one in solved]) for end in ("", "_error") for key in keys
     )
-    each = Points("Realisations, with the solver's bars", x, y, y_bar, x_bar)
+    each = Points("Realisations, with their numerical errors", x, y, y_bar, x_bar)
     together = Chart(
         "scatter", "One against the other", Scale(LABELS[keys[1]]), Scale(LABELS[keys[0]]), [each]
     )
@@ -158,7 +158,13 @@ def page(document: Record, drawn: list[Chart]) -> str:
                 figure(drawn),
             ],
         ),
-        html.Section("Realisations", [html.table(*point_table(document["realisations"], _PAGE_ROWS))]),
+        html.Section(
+            "Realisations",
+            [
+                html.footnotes(explained("Numerical error")),
+                html.table(*point_table(document["realisations"], _PAGE_ROWS)),
+            ],
+        ),
     ]
     return html.render_page(case["title"] or "Ensemble", sections, describe_case(case))
 

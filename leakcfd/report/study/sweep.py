@@ -7,7 +7,7 @@ from markupsafe import Markup
 from leakcfd.report import html
 from leakcfd.report.building.tables import with_band
 from leakcfd.report.chart.browser import figure
-from leakcfd.report.labels import BUILDING_LABELS, LABELS, key_label, key_unit
+from leakcfd.report.labels import BUILDING_LABELS, LABELS, explained, key_label, key_unit
 from leakcfd.report.leak.tables import interval_in_words, interval_of, nominal_in_words
 from leakcfd.report.study.sweep_charts import (
     CaptionedCharts,
@@ -162,7 +162,9 @@ def _labelled_table(sweep: Sweep, max_rows: int) -> Markup:
 
 def _outcome(sweep: Sweep) -> list[Markup]:
     cautions = [html.notices(failures(sweep.records), severe=True), html.notices(sweep.warnings())]
-    return [html.paragraph(tally(sweep.records)), *cautions]
+    has_interval = any(interval_of(one, key) for one in sweep.records for key in LABELS)
+    kinds = [] if is_building_sweep(sweep.records) else [*["90 % interval"] * has_interval, "Numerical error"]
+    return [html.paragraph(tally(sweep.records)), *cautions, html.footnotes(explained(*kinds))]
 
 
 def _subtitle(sweep: Sweep) -> str:

@@ -21,6 +21,7 @@ from leakcfd.report.chart.marks import (
     Span,
     numbers,
 )
+from leakcfd.report.labels import explained
 from leakcfd.report.study.sweep_charts import CaptionedCharts, scale_of, scatter_map
 from leakcfd.report.text import MISSING, TextTable, columns, number, with_bar
 from leakcfd.study.grid import Axis
@@ -74,8 +75,9 @@ def figures(document: Record) -> list[CaptionedCharts]:
     ]
     if pairs and document["fitted"]:
         maps.append(_map(document, rows, pairs[0], "held_out_miss", "fitted_map"))
-    caption = "The bars are the solver's own." + " On a map, each place has the nearest point's miss." * bool(
-        maps
+    caption = (
+        "The bars are the solver's numerical errors."
+        + " On a map, each place has the nearest point's miss." * bool(maps)
     )
     first = [*against[:2], maps[0] if maps else _parity(document, rows)]
     rest = against[2:] + maps[1:] + [_parity(document, rows)] * bool(maps)
@@ -139,6 +141,7 @@ def _findings(document: Record) -> list[Markup]:
         html.table(*_statistics_table(document)),
         html.table(*_constants_table(document)),
         html.paragraph(_region(document)),
+        html.footnotes(explained("Numerical error")),
     ]
 
 
