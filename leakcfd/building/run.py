@@ -68,7 +68,8 @@ def solve_building(
         source: The path of a building file, or a dictionary of the same form.
         overrides: Values by dotted key, which replace the file's.
         progress: A function that is called with a line of text at each stage.
-        workers: The number of processes that share a comparison's runs, by default one for each core.
+        workers: The number of processes that share the leaks' calibrations and a comparison's runs,
+            by default one for each core.
     """
     say, workers = progress or _silent, worker_count(workers)
     building, unit_warnings = load_with_unit_check(source, overrides)
@@ -120,7 +121,7 @@ def _solve_all(
 
     The central runs come first, since they find the uncertain inputs over which all are then sampled alike.
     """
-    laws = LawStore(say)
+    laws = LawStore(say, workers)
     for scenario in scenarios if len(scenarios) > 1 else ():
         with in_scenario(scenario.key):
             _models(scenario, laws)  # so that no two workers calibrate the same leak

@@ -112,7 +112,8 @@ def run_building(
         source: The path of a building file, or a dictionary of the same tables.
         overrides: Values for dotted keys, as in ``{"ventilation.strategy": "hrv", "compare": "models"}``.
         progress: A function that is called with a line of text at each step, such as `print`.
-        workers: The number of processes that share a comparison's runs, by default one for each core.
+        workers: The number of processes that share the leaks' calibrations and a comparison's runs,
+            by default one for each core.
     """
     return BuildingResult(solve_building(source, overrides, progress, workers))
 

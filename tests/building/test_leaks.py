@@ -9,7 +9,7 @@ from leakcfd.building.run import solve_building
 from leakcfd.building.schema.building import load_building
 from leakcfd.case.schema import load_case
 from leakcfd.errors import ConvergenceError, InputError
-from leakcfd.study.calibration.calibrate import CACHE_VARIABLE, cached_leak_model
+from leakcfd.study.calibration.calibrate import CACHE_VARIABLE, LeakOrder, cached_leak_models
 from tests.building.helpers import CASES, CRACK, ROOM_DENSITY, exhausted, house
 
 QUICK = {**CRACK, "flow": {"pressure_drop": 4, "entrance": "developed"}, "solver": {"tolerance": 0.02}}
@@ -20,7 +20,7 @@ def model_file(tmp_path_factory):
     folder = tmp_path_factory.mktemp("cache")
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv(CACHE_VARIABLE, str(folder))
-        yield str(cached_leak_model(load_case(QUICK)).save(folder / "crack.json"))
+        yield str(cached_leak_models([LeakOrder(load_case(QUICK))])[0].save(folder / "crack.json"))
 
 
 def test_correlation_gives_liu_and_nazaroffs_crack():

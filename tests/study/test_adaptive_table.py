@@ -1,15 +1,35 @@
 """The choice of pressures, against leaks whose curves are known in closed form."""
 
+from itertools import groupby
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from scipy.special import entr
 
 from leakcfd.errors import ConvergenceError
-from leakcfd.study.calibration.adaptive_table import tabulate
+from leakcfd.study.calibration import adaptive_table
+from leakcfd.study.calibration.adaptive_table import TabulatedPollutant
 
 KINEMATIC_VISCOSITY = 1.5e-5
 DENSE = np.geomspace(1e-5, 50, 600)
+
+
+def tabulate(solve_at, highest, scale="transfer units", **options):
+    return adaptive_table.tabulate([TabulatedPollutant(solve_at, scale, **options)], highest)[0]
+
+
+def settling(cut_off):
+    """Fuchs's penetration through a level slit."""
+    return lambda rate: np.maximum(1 - cut_off / rate, 0)
+
+
+def worst_miss(table, flow, penetration):
+    """Measured as the table's own interpolation_error is."""
+    drops = np.geomspace(table.pressure_drop[0], table.pressure_drop[-1], 3000)
+    exact = penetration(flow(drops))
+    misses = (table.curves.penetration(drops) - exact) / np.maximum(exact, 0.1)
+    return np.abs([table.curves.flow(drops) / flow(drops) - 1, misses]).max()
 
 
 def forchheimer(viscous, inertial):
@@ -27,7 +47,7 @@ def danckwerts(uptake, diffusion):
 
 
 def solver(flow, penetration, fails=lambda drop: False, is_unstable=lambda drop: False):
-    def solve_at(drop):
+    def solve_at(drop, model_error=False):
         if fails(drop):
             raise ConvergenceError("unsteady")
         rate = float(flow(drop))
@@ -58,7 +78,20 @@ def test_curves_are_within_half_a_per_cent_and_monotone_down_to_zero(seed):
     assert curves.penetration(DENSE) == pytest.approx(exact, rel=0.005, abs=0.0005)
     assert np.all(np.diff(curves.penetration(DENSE)) >= -1e-15)
     assert (found.stop, found.shortfalls) == (None, [])
-    assert len(found.solutions) < 35
+    assert len(found.solutions) < 23
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_steep_rise_from_nothing_is_within_the_stated_error_after_few_solves(seed):
+    """Reactive walls pass nothing at one pressure and much at eight times that, with little at the middle."""
+    flow, uptake = forchheimer(3e4, 2e6), 10 ** np.random.default_rng(seed).uniform(-4, -2.3)
+
+    def penetration(rate):
+        return np.exp(-uptake / rate)
+
+    found = tabulate(solver(flow, penetration), 50)
+    assert worst_miss(found.table, flow, penetration) < found.table.interpolation_error <= 0.005
+    assert len(found.solutions) <= 14
 
 
 def test_penetration_vanishes_in_proportion_to_the_flow():
@@ -72,15 +105,59 @@ def test_inert_walls_pass_everything_even_in_still_air():
     assert curves.penetration(np.array([0, 1e-12, 3, 1e4])) == pytest.approx(1, abs=1e-12)
 
 
-def test_the_corner_of_settling_particles_is_resolved():
-    flow = forchheimer(1e4, 1e6)
-
-    def fuchs(rate):
-        return np.maximum(1 - 1e-4 / rate, 0)
-
-    found = tabulate(solver(flow, fuchs), 50)
-    assert found.table.curves.penetration(DENSE) == pytest.approx(fuchs(flow(DENSE)), abs=0.002)
+@pytest.mark.parametrize("seed", range(8))
+def test_the_corner_of_settling_particles_is_resolved(seed):
+    flow, fuchs = forchheimer(1e4, 1e6), settling(10 ** np.random.default_rng(seed).uniform(-7, -3.5))
+    found = tabulate(solver(flow, fuchs), 50, "log-odds", least_error=0.002)
+    assert worst_miss(found.table, flow, fuchs) < 0.025
     assert not found.shortfalls
+
+
+def test_a_peak_between_two_like_penetrations_is_found():
+    flow, middle = forchheimer(1e4, 1e2), np.sqrt(0.7937 * 6.2996) / 1e4
+
+    def peaked(rate):
+        return 0.9 * np.exp(-(np.log(rate / middle) ** 2) / 3)
+
+    found = tabulate(solver(flow, peaked), 50, "log-odds")
+    assert worst_miss(found.table, flow, peaked) < 0.005
+
+
+def test_pollutants_take_turns_at_each_pressure_and_get_the_tables_that_they_would_alone():
+    flow, asked = forchheimer(1e4, 1e6), []
+    solvers = [solver(flow, settling(cut_off)) for cut_off in (1e-7, 3e-6, 4e-6, 1e-4)]
+
+    def noting(solve_at):
+        return lambda drop, _: asked.append(drop) or solve_at(drop)
+
+    together = adaptive_table.tabulate(
+        [TabulatedPollutant(noting(one), "log-odds", 0.005) for one in solvers], 50
+    )
+    alone = [tabulate(one, 50, "log-odds", least_error=0.005) for one in solvers]
+    assert [one.table for one in together] == [one.table for one in alone]
+    assert len(list(groupby(asked))) < 1.1 * len(set(asked)) < 0.75 * len(asked)
+
+
+def test_a_model_error_is_estimated_at_few_pressures_and_interpolated_at_the_rest():
+    flow, estimated = forchheimer(1e4, 1e6), []
+    plain = solver(flow, lambda rate: np.exp(-2e-4 / rate))
+
+    def own_errors(point):
+        relative = 0.01 + 20 * point.flow_rate
+        return {"flow_rate": relative * point.flow_rate, "penetration": relative * entr(point.penetration)}
+
+    def solve_at(drop, model_error):
+        point = plain(drop)
+        estimated.extend([drop] * model_error)
+        point.reduced, point.model_error = True, lambda key: model_error * own_errors(point)[key]
+        return point
+
+    found = tabulate(solve_at, 50)
+    assert len(estimated) == 4 <= len(found.solutions) / 2
+    for key, column in found.table.model_error:
+        assert column == pytest.approx(
+            [own_errors(one)[key] for one in found.solutions], rel=0.4, abs=1e-4 * (key == "penetration")
+        )
 
 
 def test_the_table_stops_where_the_solver_finds_no_steady_flow():
@@ -117,16 +194,14 @@ def test_a_failed_check_is_a_shortfall():
 @pytest.mark.parametrize("seed", range(5))
 def test_scatter_within_the_error_bars_is_not_chased(seed):
     flow, random, bar = forchheimer(1e4, 1e6), np.random.default_rng(seed), 0.003
+    fuchs = settling(1e-4)
 
-    def fuchs(rate):
-        return np.maximum(1 - 1e-4 / rate, 0)
-
-    def scattered(drop):
+    def scattered(drop, _):
         found = solver(flow, lambda rate: max(fuchs(rate) + random.uniform(-bar, bar), 0))(drop)
         found.penetration_error = bar
         return found
 
-    found = tabulate(scattered, 50)
+    found = tabulate(scattered, 50, "log-odds")
     assert found.table.curves.penetration(DENSE) == pytest.approx(fuchs(flow(DENSE)), abs=3 * bar)
     assert not found.shortfalls
-    assert len(found.solutions) < 0.8 * len(tabulate(solver(flow, fuchs), 50).solutions)
+    assert len(found.solutions) < 0.8 * len(tabulate(solver(flow, fuchs), 50, "log-odds").solutions)

@@ -9,6 +9,7 @@ import pytest
 import leakcfd
 from leakcfd.case.schema import load_case
 from leakcfd.correlations.flow import baker_velocity
+from leakcfd.models.section import airflow
 from leakcfd.models.solution import Stability
 from leakcfd.study.calibration import calibrate
 from leakcfd.study.calibration.slit_formulas import fit_constants, nominal_formulas
@@ -33,6 +34,7 @@ def test_a_slit_gives_poiseuille_and_graetz_both_ways(model):
     assert model.flow(drops) == pytest.approx(poiseuille(drops), rel=0.005)
     assert model.penetration(drops) == pytest.approx(graetz(abs(drops), 2e-5), rel=0.005)
     assert (model.flow(0), model.penetration(0), model.converged) == (0, 0, True)
+    assert model.inward.interpolation_error == 0.005
     assert model.fitted.hydraulic_aperture == pytest.approx(HEIGHT, rel=0.002)
     assert model.fitted.loss_coefficient == pytest.approx(0, abs=0.02)
     assert model.fitted.power_law.exponent == pytest.approx(1, abs=0.002)
@@ -96,6 +98,45 @@ def test_a_building_is_stopped_only_by_an_unstable_flow_that_it_meets(monkeypatc
         run_at(20)
 
 
+def test_sizes_and_gases_share_their_flows_and_get_the_models_that_they_would_alone(monkeypatch):
+    flows = []
+
+    def noting(problem, *others, real=airflow.find_stable_flow):
+        flows.append(problem.drive.pressure_drop)
+        return real(problem, *others)
+
+    monkeypatch.setattr(airflow, "find_stable_flow", noting)
+    changes = [
+        {"walls.all.gamma": 2e-5},
+        {"walls.all.gamma": 1e-4},
+        {"pollutant": {"particle_diameter": "5 nm"}, "walls": {}},
+    ]
+    cases = [load_case(slit(), one) for one in changes]
+    together = calibrate.calibrate_together([calibrate.LeakOrder(case) for case in cases], 2, 1, None)
+    assert len(flows) <= 1 + len({drop for one in together for drop in one.inward.pressure_drop})
+    assert together[1] == calibrate.calibrate(cases[1], 2, other_walls=False)
+
+
+def test_a_building_calibrates_all_its_leaks_in_one_go(model, monkeypatch, tmp_path):
+    batches = []
+
+    def calibrate_together(orders, highest, workers, progress):
+        batches.append((sorted(order.case.geometry.height for order in orders), workers))
+        return [model] * len(orders)
+
+    monkeypatch.setenv("LEAKCFD_CACHE", str(tmp_path))
+    monkeypatch.setattr(calibrate, "calibrate_together", calibrate_together)
+    cases = [
+        slit(geometry={"kind": "crack", "height": height, "length": 0.1}) for height in (1e-3, 2e-3, 3e-3)
+    ]
+    building = exhausted(
+        {"case": cases[0], "width": 1}, leak_model="cfd", time={"steady": True, "duration": 60}
+    )
+    building["zones"][0]["envelope"] = {"air_change_rate_50": "3 /h", "mix": [{"case": one} for one in cases]}
+    leakcfd.run_building(building, workers=2)
+    assert batches == [([1e-3, 2e-3, 3e-3], 2)]
+
+
 def test_a_model_is_for_one_particle_size():
     with pytest.raises(leakcfd.InputError, match="one particle size"):
         leakcfd.calibrate(slit(pollutant={"particle_diameter": [1e-6, 2e-6]}))
@@ -133,13 +174,15 @@ def test_a_model_survives_an_editor_but_not_truncation(model, tmp_path):
 def test_the_cache_goes_by_content(model, monkeypatch, tmp_path):
     made = []
     monkeypatch.setenv("LEAKCFD_CACHE", str(tmp_path / "cache"))
-    monkeypatch.setattr(calibrate, "calibrate", lambda case, **_: made.append(case) or model)
+    monkeypatch.setattr(calibrate, "calibrate_together", lambda orders, *_: made.append(orders) or [model])
 
     def is_made(name="a.csv", text="x,lower,upper\n0,0,1\n9,0,1\n", **changes):
         (tmp_path / name).write_text(text)
         case = slit(geometry={"kind": "profile", "file": tmp_path / name, "units": "mm"}, **changes)
         before = len(made)
-        assert calibrate.cached_leak_model(load_case(case)).flow(1) == model.flow(1)
+        assert calibrate.cached_leak_models([calibrate.LeakOrder(load_case(case))])[0].flow(1) == model.flow(
+            1
+        )
         return len(made) > before
 
     assert is_made()

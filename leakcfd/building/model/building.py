@@ -17,7 +17,7 @@ from leakcfd.building.model.filters_and_surfaces import (
     surface_loss_rate,
 )
 from leakcfd.building.model.law_store import LawStore
-from leakcfd.building.model.leakage import Leakage, PlacedLeak
+from leakcfd.building.model.leakage import Leakage, PlacedLeak, stated_cracks
 from leakcfd.building.model.measured_defaults import InputSample, default_loss_rate, emission_rate
 from leakcfd.building.network import OUTDOORS, ROOM_AIR, LeakCurves
 from leakcfd.building.schema.building import Building, entries, keyed
@@ -112,6 +112,7 @@ class BuildingModel:
             if building.distribution
             else [building]
         )
+        laws.calibrate_ahead(stated_cracks(building), alone)
         middle = alone[len(alone) // 2]
         self.leakage = sized.carrying(middle, laws) if sized else Leakage.of(middle, laws)
         self.leaks: list[LeakLink] = list(leak_links(building, self.leakage.leaks))

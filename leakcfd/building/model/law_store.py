@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
+from itertools import product
 from pathlib import Path
 
 from leakcfd.building.model.leak_laws import (
@@ -25,14 +26,16 @@ from leakcfd.case.kinds.image import TracedGeometry
 from leakcfd.case.ranges import at_middles
 from leakcfd.case.schema import NO_SPREAD, Case, load_case
 from leakcfd.case.tables import Pollutant
-from leakcfd.errors import InputError
+from leakcfd.errors import InputError, LeakError
 from leakcfd.properties.gases import canonical_gas_name
+from leakcfd.study.calibration.calibrate import LeakOrder, cached_leak_models, cases_across_ranges
 from leakcfd.study.calibration.leak_model import LeakTables, read_leak_tables
 from leakcfd.study.calibration.other_walls import vary_apart
 from leakcfd.study.calibration.slit_formulas import UnifiedFormulas, nominal_formulas
 
 _BY_FORMULA = ("unified", "correlation")
 """These models need no calibration."""
+_BY_CALIBRATION = ("calibrated", "cfd")
 _STAND_IN_WALLS = {"walls": {"all": {"gamma": 1e-5}}}
 """A case with no walls for the gas is calibrated with these, before ``leak_gamma`` replaces them."""
 _PAST_A_FAILURE = 4.0
@@ -41,11 +44,17 @@ _ANY_CRACK = {"geometry": {"kind": "crack", "height": 1e-3, "length": 0.1}, "flo
 
 
 class LawStore:
-    """A maker of leaks' laws, which makes each once however many leaks, pollutants and runs share it."""
+    """A maker of leaks' laws, which makes each once however many leaks, pollutants and runs share it.
 
-    def __init__(self, progress: Callable[[str], None] = lambda _text: None) -> None:
-        self._progress = progress
-        self._laws, self._tables = Cache(), Cache()
+    Calibrations run on so many ``workers``, by default one for each core.
+    """
+
+    def __init__(
+        self, progress: Callable[[str], None] = lambda _text: None, workers: int | None = None
+    ) -> None:
+        self._progress, self._workers = progress, workers
+        self._laws, self._files = Cache(), Cache()
+        self._calibrated: dict[tuple[str, bool], LeakTables] = {}
         self.resolved: frozenset[str] = frozenset()
         """These provisional cases have left the range of their correlations."""
 
@@ -55,9 +64,23 @@ class LawStore:
 
     def afresh(self, progress: Callable[[str], None]) -> LawStore:
         """Return a store that shares this one's laws, for a run that finds for itself which to resolve."""
-        store = LawStore(progress)
-        store._laws, store._tables = self._laws, self._tables
+        store = LawStore(progress, self._workers)
+        store._laws, store._files, store._calibrated = self._laws, self._files, self._calibrated
         return store
+
+    def calibrate_ahead(self, leaks: Iterable[Leak | MixMember], buildings: Iterable[Building]) -> None:
+        """Calibrate together all the cases that the laws of these leaks will need, for each pollutant.
+
+        The pollutants then share each leak's flows, and the leaks share the cores. Any error is left for
+        `law` to raise, since its caller can name the leak.
+        """
+        orders = []
+        with suppress(LeakError):
+            for leak, building in product(leaks, buildings):
+                if leak.case and not leak.model_file:
+                    name, order, _ = self._choose(leak.model or building.leak_model, leak.case, building)
+                    orders += [order] * (name in _BY_CALIBRATION)
+            self._calibrate(orders)
 
     def law(self, leak: Leak | MixMember, building: Building) -> LeakLaw:
         """Return a leak's law for the building's pollutant, which is a gas or particles of one size."""
@@ -85,14 +108,33 @@ class LawStore:
 
     def _computed(self, name: ModelName, case: Case, building: Building) -> CrackLaw:
         """Return the law of a case, which is calibrated first unless it follows the correlations."""
-        from leakcfd.study.calibration.calibrate import cached_leak_model
+        name, order, provisional_case = self._choose(name, case, building)
 
+        def make_law() -> CrackLaw:
+            if name in _BY_FORMULA:
+                return _from_formulas(name, order.case)
+            return _from_model(name, self._calibrate([order])[0])
+
+        return replace(self._laws.get((name, _key(order)), make_law), provisional_case=provisional_case)
+
+    def _calibrate(self, orders: Sequence[LeakOrder]) -> list[LeakTables]:
+        """Return the model of each order. Those that are new to this store are made together."""
+        keys = [_key(order) for order in orders]
+        new = {key: order for key, order in zip(keys, orders, strict=True) if key not in self._calibrated}
+        models = cached_leak_models(list(new.values()), self._workers, self._progress)
+        self._calibrated.update(zip(new, models, strict=True))
+        return [self._calibrated[key] for key in keys]
+
+    def _choose(
+        self, name: ModelName, case: Case, building: Building
+    ) -> tuple[ModelName, LeakOrder, str | None]:
+        """Return a case's model, what would be calibrated for it, and its `CrackLaw.provisional_case`."""
         case = with_building_pollutant(case, building)
         ages = case.ages
         case = case.fresh() if ages or case.exposure else case
-        written, provisional_case = case.model_dump_json(), None
+        provisional_case = None
         if name == "auto":
-            identity = f"{written} {building.leak_gamma}"
+            identity = f"{case.model_dump_json()} {building.leak_gamma}"
             # A blanket has no crack to resolve, and the correlations' refusal says what serves instead.
             is_provisional = _is_plain(case) and identity not in self.resolved
             otherwise: ModelName = "correlation" if case.geometry.solved_as == "blanket" else "cfd"
@@ -100,19 +142,11 @@ class LawStore:
             provisional_case = identity if is_provisional else None
         has_ranges = bool(case.uncertain_walls(case.walls))
         other_walls = name == "cfd" and (_varies_gamma(building) or has_ranges or ages)
-
-        def make_law() -> CrackLaw:
-            if name in _BY_FORMULA:
-                return _from_formulas(name, case)
-            calibrate = partial(cached_leak_model, case, self._progress, other_walls)
-            return _from_model(name, self._tables.get((written, other_walls), calibrate))
-
-        law = self._laws.get((name, written, other_walls), make_law)
-        return replace(law, provisional_case=provisional_case)
+        return name, LeakOrder(case, other_walls), provisional_case
 
     def _stored(self, name: ModelName, path: Path, building: Building) -> CrackLaw:
         """Return the law in a model file, or that of the case in it if the file cannot serve."""
-        model, pollutant = self._tables.get(path, partial(read_leak_tables, path)), building.pollutant
+        model, pollutant = self._files.get(path, partial(read_leak_tables, path)), building.pollutant
         carried = at_middles(model.case).get("pollutant", {})
 
         def from_its_case(name: ModelName) -> CrackLaw:
@@ -152,6 +186,10 @@ class LawStore:
                 "its model_file holds one γ only, so others rest on a formula. Calibrate it again.", law
             )
         return law
+
+
+def _key(order: LeakOrder) -> tuple[str, bool]:
+    return order.case.model_dump_json(), order.other_walls
 
 
 def _limit(tables: LeakTables | None, is_chosen: bool) -> tuple[float, str] | None:
@@ -268,8 +306,6 @@ def _beyond_correlations(pollutant: Pollutant) -> str | None:
 
 def _from_formulas(name: ModelName, case: Case) -> CrackLaw:
     """Return the law of a case by the unified or the published correlations, with no calibration."""
-    from leakcfd.study.calibration.calibrate import cases_across_ranges
-
     if name == "unified" and not _is_plain(case):
         raise InputError(
             'the unified model is of a smooth, level kind = "crack" with no sections and the default '

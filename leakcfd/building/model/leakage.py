@@ -157,6 +157,16 @@ def mix_proportions(
     )
 
 
+def stated_cracks(building: Building) -> Iterator[Leak | MixMember]:
+    """Yield everything for which `place_leaks` will ask a law: the leaks, and the members of their mixes."""
+    tests = {zone.name: BlowerDoor.of(zone) for zone in building.zones if zone.envelope}
+    leaks = [leak for _, _, leak in _listed_leaks(building, tests)]
+    yield from (leak for leak in leaks if not _mix(building, leak))
+    for member in {id(member): member for leak in leaks for member in _mix(building, leak)}.values():
+        heights = member.heights.quadrature[0].tolist() if member.heights else []
+        yield from [_at_height(member, height) for height in heights] or [member]
+
+
 def _at_height(member: MixMember, height: float) -> MixMember:
     assert member.case is not None
     return member.model_copy(update={"case": member.case.changed({"geometry.height": height})})
@@ -395,15 +405,7 @@ def place_leaks(building: Building, laws: LawStore, tests: Mapping[str, BlowerDo
 
     A mix has its share of the leakage, but not yet its proportions.
     """
-    listed = [
-        *(
-            entry
-            for zone in building.zones
-            if zone.envelope
-            for entry in _envelope_leaks(zone, tests[zone.name], building)
-        ),
-        *building.named_paths("leaks", building.leaks),
-    ]
+    listed = _listed_leaks(building, tests)
     placed, mixes = [], {}
     for key, name, leak in listed:
         with keyed(key):
@@ -416,6 +418,13 @@ def place_leaks(building: Building, laws: LawStore, tests: Mapping[str, BlowerDo
             if leak.insulation and building.species.gas:
                 uptake_velocity(building.species, leak.insulation, InputSample(), default="fibreglass")
     return placed
+
+
+def _listed_leaks(building: Building, tests: Mapping[str, BlowerDoor]) -> list[tuple[str, str, Leak]]:
+    """Return the dotted key, the name and the leak of each part of an envelope, and then of each leak."""
+    zones = (zone for zone in building.zones if zone.envelope)
+    parts = [part for zone in zones for part in _envelope_leaks(zone, tests[zone.name], building)]
+    return [*parts, *building.named_paths("leaks", building.leaks)]
 
 
 class _EnvelopeLeak(Leak):

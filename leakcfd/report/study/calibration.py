@@ -65,7 +65,7 @@ def _extent_notes(model: LeakTables) -> list[str]:
     """Return a sentence for each table, on its pressures and its interpolation error."""
     return [
         f"{name}: {len(table.pressure_drop)} solves from {table.pressure_drop[0]:.3g} to "
-        f"{table.pressure_drop[-1]:.3g} Pa; the worst check missed by {table.interpolation_error:.2%}."
+        f"{table.pressure_drop[-1]:.3g} Pa; interpolation error {table.interpolation_error:.2%}."
         for name, table in _by_direction(model).items()
     ]
 

@@ -1,23 +1,25 @@
 """Tabulate a leak over pressure, in one direction, with as few solves as give the accuracy.
 
-The table grows by decades, down to creeping flow and up to the highest pressure. Each step is then bisected
-in the logarithm of pressure until the curves predict a solve at its middle.
+A table grows by decades, down to creeping flow and up to the highest pressure. Its steps are then halved in
+the logarithm of pressure until cross-validation passes: the curves must hardly move when solves are left out.
 """
 
-from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Generator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from itertools import pairwise
-from math import sqrt
+from math import inf, sqrt
+from typing import NamedTuple, TypeVar
 
 import numpy as np
+from scipy.special import entr
 
+from leakcfd.arrays import Bools, Floats
 from leakcfd.case.schema import PRESSURE_RANGE
 from leakcfd.errors import ConvergenceError, LeakError
+from leakcfd.interpolation import monotone_spline
 from leakcfd.study.calibration.leak_model import (
     ModelErrors,
-    PressureCurves,
+    PenetrationScale,
     PressureTable,
     interpolate_penetrations,
 )
@@ -34,8 +36,12 @@ LAMINAR_REYNOLDS = 1400
 
 # A step is the ratio of two neighbouring pressures.
 _WIDEST_STEP = 10.0
+_WIDEST_UNCHECKED_STEP = 3.5
+"""A wider step is always halved unless it is flat, since a whole peak of penetration could hide in it."""
 _SHORT_STEP = 2.5
-"""On a shorter step, a miss within the solves' error bars is accepted, and other walls are not checked."""
+"""Other walls are not checked on a shorter step."""
+_NOISY_STEP = {"log-odds": 2.5, "transfer units": 1.35}
+"""On a shorter step, an error within the solves' bars is accepted. A gas scatters far less than its bars."""
 _FINEST_STEP = 1.003
 _WORTHWHILE_STEP = 1.05
 """The table is not extended by less than this step to reach `LAMINAR_REYNOLDS`."""
@@ -44,6 +50,16 @@ _LINEAR_FLOW = 0.01
 """Flow is creeping where it is in proportion to the pressure drop within this relative error."""
 _NEGLIGIBLE_PENETRATION = 0.002
 _ROUND_OFF = 1e-9
+_FOLDS = 3
+"""Cross-validation leaves out every third solve, in each of the three ways."""
+_SMOOTH_GAIN = 2.0
+"""The errors of the flow and of other walls are taken as their moves in cross-validation over this."""
+_LEAST_PENETRATION = 1e-6
+_CORNER_SHARE = 1 / 3
+"""The curves may miss a corner by this share of the rise over its step."""
+_PLACES_IN_STEP = np.linspace(0, 1, 7)
+_LEAST_LEVER = 0.02
+"""This is added to −P ln P, by which a model's error in penetration is scaled, so that 0 and 1 divide."""
 
 
 class UnstableFlowError(ConvergenceError):
@@ -64,110 +80,153 @@ class Tabulation:
     """The error of the solve that ended the table, if one did."""
 
 
-def tabulate(solve_at: Callable[[float], CalibrationPoint], highest: float) -> Tabulation:
-    """Tabulate a leak up to the ``highest`` pressure drop, given a function that solves it at one, in Pa."""
-    adaptive = _AdaptiveTable(solve_at)
-    adaptive.begin(min(PRESSURE_RANGE[0], highest / _WIDEST_STEP))
-    adaptive.extend_down()
-    adaptive.extend_up(highest)
-    worst_miss, shortfalls = adaptive.bisect()
-    solutions = adaptive.solutions
-    extras = {"other_walls": OtherWalls.of(solutions), "model_error": _model_errors(solutions)}
-    table = adaptive.table(worst_miss).model_copy(update=extras)
-    return Tabulation(table, solutions, adaptive.stop, shortfalls, adaptive.obstacle)
+class TabulatedPollutant(NamedTuple):
+    """A pollutant in a leak, for which a table is wanted."""
+
+    solve_at: Callable[[float, bool], CalibrationPoint]
+    """This solves it at a pressure drop in Pa and, if told so, estimates a reduced model's own error."""
+    scale: PenetrationScale
+    least_error: float = ACCURACY * SMALL_PENETRATION
+    """The curves are never asked for a smaller absolute error in penetration."""
+
+
+class _Request(NamedTuple):
+    """A solve that a table asks for."""
+
+    drop: float
+    step: float = inf
+    """This is the step that the solve halves. It is infinite while the table grows."""
+    estimates_model_error: bool = False
+
+    @property
+    def turn(self) -> tuple[float, bool, float]:
+        """Requests are served down from the first pressure, then up, then by ever shorter steps."""
+        is_upward = self.drop > PRESSURE_RANGE[0] or self.step < inf
+        return -self.step, is_upward, self.drop if is_upward else -self.drop
+
+
+Answer = TypeVar("Answer")
+_Asking = Generator[_Request, CalibrationPoint, Answer]
+"""A coroutine that yields requests. It is sent each one's solution, or thrown its `LeakError`."""
+
+
+def tabulate(pollutants: Sequence[TabulatedPollutant], highest: float) -> list[Tabulation]:
+    """Return a table for each pollutant in one leak, up to the ``highest`` pressure drop in Pa.
+
+    Each table is what it would be alone. But all of them halve the same steps, and the widest steps are
+    served first, so the solves at one pressure follow one another and can share its flow.
+    """
+    tables = [_AdaptiveTable(one.scale, one.least_error).make(highest) for one in pollutants]
+    waiting, finished = {index: next(table) for index, table in enumerate(tables)}, {}
+    while waiting:
+        index = min(waiting, key=lambda one: waiting[one].turn)
+        request = waiting.pop(index)
+        try:
+            try:
+                solution = pollutants[index].solve_at(request.drop, request.estimates_model_error)
+            except LeakError as error:
+                waiting[index] = tables[index].throw(error)
+            else:
+                waiting[index] = tables[index].send(solution)
+        except StopIteration as end:
+            finished[index] = end.value
+    return [finished[index] for index in range(len(tables))]
 
 
 class _AdaptiveTable:
-    """The solves of a table that is being made. ``stop`` and ``obstacle`` are those of `Tabulation`."""
+    """The solves of a table that is being made."""
 
-    def __init__(self, solve_at: Callable[[float], CalibrationPoint]) -> None:
-        self._solve_at = solve_at
+    def __init__(self, scale: PenetrationScale, least_error: float) -> None:
+        self._scale, self._least_error = scale, least_error
         self._solved: dict[float, CalibrationPoint] = {}
-        self.stop: str | None = None
-        self.obstacle: LeakError | None = None
+        self._with_model_error: set[float] = set()
+        self._stop: str | None = None
+        self._obstacle: LeakError | None = None
+
+    def make(self, highest: float) -> _Asking[Tabulation]:
+        """Ask for every solve that the table needs, and return it."""
+        yield from self._begin(min(PRESSURE_RANGE[0], highest / _WIDEST_STEP))
+        yield from self._extend_down()
+        yield from self._extend_up(highest)
+        worst_error, shortfalls = yield from self._bisect()
+        extras = {"other_walls": OtherWalls.of(self._solutions), "model_error": self._model_errors()}
+        table = self._table(worst_error).model_copy(update=extras)
+        return Tabulation(table, self._solutions, self._stop, shortfalls, self._obstacle)
 
     @property
-    def solutions(self) -> list[CalibrationPoint]:
+    def _solutions(self) -> list[CalibrationPoint]:
         """The solutions so far, in order of rising pressure."""
         return [self._solved[drop] for drop in sorted(self._solved)]
 
-    def begin(self, drop: float) -> None:
+    def _begin(self, drop: float) -> _Asking[None]:
         """Make the first solve, at a hundredth of ``drop`` if a wide opening is unsteady even there."""
         try:
-            self._add(drop)
+            yield from self._add(_Request(drop, estimates_model_error=True))
         except LeakError:
-            self._add(drop / _WIDEST_STEP**2)
+            yield from self._add(_Request(drop / _WIDEST_STEP**2, estimates_model_error=True))
 
-    def extend_down(self) -> None:
+    def _extend_down(self) -> _Asking[None]:
         """Go down by decades, until the flow is linear and the penetration is either negligible or 1."""
         while True:
-            above = self.solutions[0]
-            below = self._add(above.pressure_drop / _WIDEST_STEP)
+            above = self._solutions[0]
+            request = _Request(above.pressure_drop / _WIDEST_STEP, inf, not _is_at_limit(above))
+            below = yield from self._add(request)
             is_linear = abs(below.flow_rate * _WIDEST_STEP / above.flow_rate - 1) < _LINEAR_FLOW
-            is_at_limit = not _NEGLIGIBLE_PENETRATION < _penetration(below) < 1
-            if (is_linear and is_at_limit) or below.pressure_drop < _LOWEST_PRESSURE:
+            if (is_linear and _is_at_limit(below)) or below.pressure_drop < _LOWEST_PRESSURE:
                 return
 
-    def extend_up(self, highest: float) -> None:
+    def _extend_up(self, highest: float) -> _Asking[None]:
         """Go up to ``highest`` in equal steps of a decade at most, or until turbulence or a failed solve."""
-        while (top := self.solutions[-1].pressure_drop) < highest:
+        while (top := max(self._solved)) < highest:
             steps = np.ceil(np.log(highest / top) / np.log(_WIDEST_STEP) - _ROUND_OFF)
             wanted = top * (highest / top) ** (1 / steps) if steps > 1 else highest
             drop = self._highest_laminar(wanted)
             if drop > _WORTHWHILE_STEP * top or drop == wanted:
                 try:
-                    self._add(drop)
+                    yield from self._add(_Request(drop, estimates_model_error=True))
                 except LeakError as error:
                     with suppress(LeakError):
-                        self._add(sqrt(drop * top))
+                        yield from self._add(_Request(sqrt(drop * top), estimates_model_error=True))
                     self._end_below(drop, error)
                     return
             if drop < wanted:
-                self.stop = f"flow turns turbulent near a Reynolds number of {LAMINAR_REYNOLDS:,}."
+                self._stop = f"flow turns turbulent near a Reynolds number of {LAMINAR_REYNOLDS:,}."
                 return
 
-    def bisect(self) -> tuple[float, list[str]]:
-        """Halve each step until the curves predict a solve at its middle, which then joins the table.
+    def _bisect(self) -> _Asking[tuple[float, list[str]]]:
+        """Halve the widest step that is not accurate enough, until there is none.
 
         Returns:
-            The worst relative miss that was accepted, and the shortfalls of `Tabulation`.
+            The curves' relative error, and the shortfalls of `Tabulation`.
         """
-        steps = deque(pairwise(sorted(self._solved)))
-        misses: dict[float, float] = {}
-        shortfalls: dict[float, str] = {}
-        while steps:
-            low, high = steps.popleft()
-            if high not in self._solved:  # an unstable flow has since cut the table short
-                continue
-            checks_other_walls = self._other_walls_need_check(low, high)
-            if self._is_flat(low, high) and not checks_other_walls:
-                continue
-            middle, curves = sqrt(low * high), self.table().curves
+        failed: list[float] = []
+        while True:
+            drops = np.array(sorted(self._solved))
+            steps, middles = (drops[1:] / drops[:-1]).round(6), np.sqrt(drops[1:] * drops[:-1])
+            errors, is_accurate = _judge_steps(self._solutions, self._scale, self._least_error)
+            has_failed = np.isin(middles, failed)
+            if not (to_halve := ~is_accurate & ~has_failed & (steps > _FINEST_STEP)).any():
+                break
+            place = np.argmax(steps * to_halve)
+            middle = float(middles[place])
             try:
-                check = self._add(middle)
+                yield from self._add(_Request(middle, steps[place]))
             except UnstableFlowError as error:
                 self._end_below(middle, error)
-                continue
             except LeakError:
-                shortfalls[middle] = f"the solve at {middle:.3g} Pa failed, so the curves are unchecked there"
-                continue
-            miss, within_bars = _miss(curves, check, (self._solved[low], self._solved[high]))
-            # The curves cannot be asked to predict the solver's own scatter from one mesh to the next.
-            is_predicted = miss <= ACCURACY or (within_bars and high / low < _SHORT_STEP)
-            misses_other_walls = checks_other_walls and self._other_walls_miss(check) > OTHER_WALLS_ACCURACY
-            if misses_other_walls or (not is_predicted and high / low > _FINEST_STEP):
-                steps += [(low, middle), (middle, high)]
-                continue
-            misses[middle] = miss
-            if not is_predicted:
-                shortfalls[middle] = f"near {middle:.3g} Pa the curves may miss by {miss:.1%}"
-        top = max(self._solved)
-        worst_miss = max((miss for drop, miss in misses.items() if drop <= top), default=0.0)
-        return worst_miss, [text for drop, text in shortfalls.items() if drop <= top]
+                failed.append(middle)
+        shortfalls = [
+            f"the solve at {middles[place]:.3g} Pa failed, so the curves are unchecked there"
+            if has_failed[place]
+            else f"near {middles[place]:.3g} Pa the curves may miss by {errors[place]:.1%}"
+            for place in np.flatnonzero(~is_accurate | has_failed)
+        ]
+        # An estimate that passed may be lucky, so no table claims more than it was held to.
+        return max(float(errors.max()), ACCURACY), shortfalls
 
-    def table(self, interpolation_error: float = 0.0) -> PressureTable:
+    def _table(self, interpolation_error: float = 0.0) -> PressureTable:
         """Return the table of the solves so far."""
-        solutions = self.solutions
+        solutions = self._solutions
         return PressureTable(
             pressure_drop=[one.pressure_drop for one in solutions],
             flow_rate=[one.flow_rate for one in solutions],
@@ -175,68 +234,114 @@ class _AdaptiveTable:
             penetration=[_penetration(one) for one in solutions],
             penetration_error=[one.penetration_error for one in solutions],
             interpolation_error=interpolation_error,
+            penetration_scale=self._scale,
         )
 
-    def _add(self, drop: float) -> CalibrationPoint:
-        """Solve at a pressure drop, and add the solution if its flow is stable and keeps the table rising."""
-        solution = self._solve_at(drop)
+    def _add(self, request: _Request) -> _Asking[CalibrationPoint]:
+        """Ask for a solve, and add the solution if its flow is stable and keeps the table rising."""
+        solution, drop = (yield request), request.drop
         if solution.stability and solution.stability.is_unstable:
             raise UnstableFlowError("The steady flow is unstable there, or cannot be shown to be stable.")
         for other_drop, other in self._solved.items():
             if (solution.flow_rate - other.flow_rate) * (drop - other_drop) <= 0:
                 raise ConvergenceError(f"The flow does not rise from {other_drop:.3g} Pa to {drop:.3g} Pa.")
         self._solved[drop] = solution
+        if request.estimates_model_error:
+            self._with_model_error.add(drop)
         return solution
 
     def _end_below(self, drop: float, error: LeakError) -> None:
         """End the table below a pressure drop that has no answer, and record why."""
         self._solved = {lower: solution for lower, solution in self._solved.items() if lower < drop}
-        self.stop, self.obstacle = f"there is no answer at {drop:.3g} Pa. {error}", error
+        self._stop, self._obstacle = f"there is no answer at {drop:.3g} Pa. {error}", error
 
     def _highest_laminar(self, drop: float) -> float:
         """Return ``drop``, or the lower one at which the extrapolated flow reaches `LAMINAR_REYNOLDS`."""
-        top = self.solutions[-1]
+        top = self._solutions[-1]
         drops = np.geomspace(top.pressure_drop, drop, 200)
-        reynolds = self.table().curves.flow(drops) * top.reynolds / top.flow_rate
+        reynolds = self._table().curves.flow(drops) * top.reynolds / top.flow_rate
         return float(np.interp(LAMINAR_REYNOLDS, reynolds, drops))
 
-    def _is_flat(self, low: float, high: float) -> bool:
-        """Return whether the ends of a step are so alike that any monotone curve between them will do."""
-        first, last = self._solved[low], self._solved[high]
-        nonlinearity = abs(last.flow_rate / high / (first.flow_rate / low) - 1)
-        rise = abs(last.penetration - first.penetration) / max(first.penetration, SMALL_PENETRATION)
-        # Below a cut-off there is only the solver's scatter about zero, which more solves would not mend.
-        least_bar = min(first.penetration_error, last.penetration_error)
-        is_zero = max(first.penetration, last.penetration) <= least_bar
-        return nonlinearity < ACCURACY and (rise < ACCURACY or is_zero)
+    def _model_errors(self) -> ModelErrors | None:
+        """Return a reduced model's own errors at every solve, from those at which they were estimated.
 
-    def _other_walls_need_check(self, low: float, high: float) -> bool:
-        """Return whether the penetration with other walls changes over a step that matters to buildings.
-
-        Such a step is not short, and ends above a tenth of the lowest working pressure.
+        The relative errors in the flow and in −ln P are interpolated linearly in ln Q.
         """
-        first, last = (self._solved[drop].other_walls for drop in (low, high))
-        if first is None or last is None or high < PRESSURE_RANGE[0] / 9 or high / low < _SHORT_STEP:
-            return False
-        return bool(np.abs(last - first).max() > OTHER_WALLS_ACCURACY)
+        solutions = self._solutions
+        if solutions[0].reduced is None:
+            return None
+        flows, passed = np.transpose([(one.flow_rate, one.penetration) for one in solutions])
+        known = np.isin(sorted(self._solved), list(self._with_model_error))
 
-    def _other_walls_miss(self, check: CalibrationPoint) -> float:
-        """Return the worst absolute error with which the other solves predict this one's other walls."""
-        assert check.other_walls is not None
-        rest = [one for one in self.solutions if one is not check]
-        flows = np.array([one.flow_rate for one in rest])
-        predicted = interpolate_penetrations(
-            flows, np.array([one.other_walls for one in rest]), check.flow_rate
+        def interpolated(key: str, scale: Floats) -> list[float]:
+            relative = np.array([one.model_error(key) for one in solutions]) / scale
+            return list((scale * np.interp(np.log(flows), np.log(flows[known]), relative[known])).tolist())
+
+        return ModelErrors(
+            flow_rate=interpolated("flow_rate", flows),
+            penetration=interpolated("penetration", entr(passed) + _LEAST_LEVER),
         )
-        return float(np.abs(predicted - check.other_walls).max())
 
 
-def _model_errors(solutions: list[CalibrationPoint]) -> ModelErrors | None:
-    if solutions[0].reduced is None:
-        return None
-    return ModelErrors(
-        flow_rate=[one.model_error("flow_rate") for one in solutions],
-        penetration=[one.model_error("penetration") for one in solutions],
+def _judge_steps(
+    solutions: Sequence[CalibrationPoint], scale: PenetrationScale, least_error: float
+) -> tuple[Floats, Bools]:
+    """Return each step's relative error in flow or penetration, and whether the step is accurate enough."""
+    drops, flows, flow_bars, bars = np.transpose(
+        [(one.pressure_drop, one.flow_rate, one.flow_rate_error, one.penetration_error) for one in solutions]
+    )
+    passed = np.array([_penetration(one) for one in solutions])
+    other_walls = np.array([() if one.other_walls is None else one.other_walls for one in solutions])
+    flow_moves, moves = _cross_validate(drops, flows, np.column_stack([passed, other_walls]), scale)
+
+    # A monotone curve cannot stray further than the ends of its step lie apart.
+    nonlinearity, rise = np.abs(np.diff(np.log(flows / drops))), np.abs(np.diff(passed))
+    if 0 < (peak := int(passed.argmax())) < len(rise):  # but a peak may lie on either side of the highest
+        rise[peak - 1 : peak + 1] = rise[peak - 1 : peak + 1].max()
+    flow_error, error = np.minimum(flow_moves / _SMOOTH_GAIN, nonlinearity), np.minimum(moves[:, 0], rise)
+    # A penetration of zero does not say where the curve leaves zero, and neither does cross-validation.
+    # A gas's small penetration keeps its digits, whatever its bar.
+    zeros = _ends(passed <= np.maximum(bars * (scale == "log-odds"), _LEAST_PENETRATION)).sum(axis=0)
+    error = np.select([zeros == 2, zeros == 1], [0, np.maximum(error, _CORNER_SHARE * rise)], error)
+
+    # The curves cannot be asked to predict the solves' own scatter.
+    steps, size = drops[1:] / drops[:-1], np.maximum(_ends(passed).min(axis=0), SMALL_PENETRATION)
+    is_noisy = steps < _NOISY_STEP[scale]
+    allowed = np.maximum(ACCURACY * size, is_noisy * _ends(bars).sum(axis=0)).clip(min=least_error)
+    allowed_in_flow = np.maximum(ACCURACY, is_noisy * _ends(flow_bars / flows).max(axis=0))
+    is_flat = (nonlinearity < ACCURACY) & ((rise <= allowed) | (zeros == 2))
+    is_accurate = (error <= allowed) & (flow_error <= allowed_in_flow)
+    is_accurate &= is_flat | (steps < _WIDEST_UNCHECKED_STEP)
+    # Other walls matter to buildings only above a tenth of the lowest working pressure.
+    misses_other_walls = moves[:, 1:].max(axis=1, initial=0) / _SMOOTH_GAIN > OTHER_WALLS_ACCURACY
+    is_accurate &= ~misses_other_walls | (steps < _SHORT_STEP) | (drops[1:] < PRESSURE_RANGE[0] / 9)
+    return np.maximum(flow_error, error / size), is_accurate
+
+
+def _ends(values: np.ndarray) -> np.ndarray:
+    """Return the values at the two ends of each step, of shape (2, steps), given one for each solve."""
+    return np.array([values[:-1], values[1:]])
+
+
+def _cross_validate(
+    drops: Floats, flows: Floats, passed: Floats, scale: PenetrationScale
+) -> tuple[Floats, Floats]:
+    """Return the most that the curves move within each step when every third solve is left out.
+
+    ``passed`` has shape (solves, columns). The moves are relative in flow, of shape (steps,), and absolute in
+    penetration, of shape (steps, columns). They overstate the error of the curves through all the solves.
+    """
+    places, log_drops = np.arange(len(drops)), np.log(drops)
+    within = log_drops[:-1] + np.outer(_PLACES_IN_STEP, np.diff(log_drops))
+
+    def curves(kept: Bools) -> tuple[Floats, Floats]:
+        log_flow = monotone_spline(log_drops[kept], np.log(flows[kept]), first_slope=1.0)(within)
+        return log_flow, interpolate_penetrations(flows[kept], passed[kept], scale, np.exp(log_flow))
+
+    folds = [np.isin(places, places[1 + fold : -1 : _FOLDS], invert=True) for fold in range(_FOLDS)]
+    log_flows, penetrations = map(np.array, zip(*map(curves, [places >= 0, *folds]), strict=True))
+    return np.abs(log_flows - log_flows[0]).max(axis=(0, 1)), np.abs(penetrations - penetrations[0]).max(
+        axis=(0, 1)
     )
 
 
@@ -245,17 +350,6 @@ def _penetration(solution: CalibrationPoint) -> float:
     return 1.0 if solution.penetration > 1 - _ROUND_OFF else solution.penetration
 
 
-def _miss(
-    curves: PressureCurves, check: CalibrationPoint, ends: tuple[CalibrationPoint, CalibrationPoint]
-) -> tuple[float, bool]:
-    """Return the curves' worse relative miss of a check's flow and penetration, and whether both may pass.
-
-    A miss may pass if it is within `ACCURACY` or within the error bars. The curves go through the ``ends`` of
-    the step, so those solves' bars on penetration count too.
-    """
-    drop = np.array(check.pressure_drop)
-    scales = np.array([check.flow_rate, max(check.penetration, SMALL_PENETRATION)])
-    misses = np.abs([curves.flow(drop) - check.flow_rate, curves.penetration(drop) - check.penetration])
-    bar_of_ends = sum(end.penetration_error for end in ends) / 2
-    allowed = np.maximum(ACCURACY * scales, [check.flow_rate_error, check.penetration_error + bar_of_ends])
-    return float((misses / scales).max()), bool((misses <= allowed).all())
+def _is_at_limit(solution: CalibrationPoint) -> bool:
+    """Return whether the penetration is negligible or 1."""
+    return not _NEGLIGIBLE_PENETRATION < _penetration(solution) < 1

@@ -3,10 +3,11 @@
 import math
 import os
 import sys
-from collections.abc import Iterator
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
+from contextlib import closing, suppress
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,10 +17,15 @@ from leakcfd.case.schema import PRESSURE_RANGE, Case
 from leakcfd.errors import ConvergenceError, InputError, LeakError
 from leakcfd.files import write_unrecorded
 from leakcfd.fv.convergence import Progress
-from leakcfd.geometry.domain import Domain
 from leakcfd.models.section.airflow import Workspace
 from leakcfd.models.solve import solve_with_response
-from leakcfd.study.calibration.adaptive_table import ACCURACY, SMALL_PENETRATION, Tabulation, tabulate
+from leakcfd.study.calibration.adaptive_table import (
+    ACCURACY,
+    SMALL_PENETRATION,
+    TabulatedPollutant,
+    Tabulation,
+    tabulate,
+)
 from leakcfd.study.calibration.leak_model import KeyRange, LeakTables, PressureTable, read_leak_tables
 from leakcfd.study.calibration.other_walls import CalibrationPoint, with_other_walls
 from leakcfd.study.calibration.slit_formulas import FittedCorrelations, fit_constants
@@ -34,11 +40,18 @@ HIGHEST_PRESSURE = PRESSURE_RANGE[1]
 _FIT_SAMPLES = 40
 _POOR_FIT = 0.05
 """A warning is given if the fitted correlations miss the tables by more than this."""
-_LOOSE_CHECK = 2 * ACCURACY
-"""A warning is given if a table's worst check missed by more than this."""
+_LOOSE_CURVES = 2.0
+"""A warning is given if a table's interpolation error is more than this multiple of what was aimed at."""
 _WIDEST_RANGE_STEP, _MAX_RANGE_STEPS = 2.1, 3
-_CACHE_REVISION = 3
+_CACHE_REVISION = 4
 """Raising this number has cached models made again, as is needed when what they hold changes."""
+
+
+class LeakOrder(NamedTuple):
+    """A leak model that is wanted: its case, and whether a gas's tables should hold other walls."""
+
+    case: Case
+    other_walls: bool = False
 
 
 def calibrate(
@@ -50,9 +63,44 @@ def calibrate(
 ) -> LeakTables:
     """Tabulate a leak both ways up to the ``highest`` pressure drop, in Pa, and fit the correlations to it.
 
-    The case's own pressure drop, flow and direction play no part. A gas's tables for ``other_walls`` take at
-    least as long again.
+    The case's own pressure drop, flow and direction play no part.
     """
+    return calibrate_together([LeakOrder(case, other_walls)], highest, workers, progress)[0]
+
+
+def calibrate_together(
+    orders: Sequence[LeakOrder], highest: float, workers: int | None, progress: Progress | None
+) -> list[LeakTables]:
+    """Return the model of each order, exactly as `calibrate` would give it alone.
+
+    Cases that differ only in their pollutant and their walls share their flows. Each direction of each such
+    leak is one task for the workers.
+    """
+    orders = [LeakOrder(_undriven(case), other_walls) for case, other_walls in orders]
+    leaks: dict[str, list[int]] = {}
+    for index, (case, _) in enumerate(orders):
+        _refuse_unfit(case)
+        leaks.setdefault(repr((case.geometry, case.flow, case.air, case.solver)), []).append(index)
+    tasks = [(leak, direction) for leak in leaks.values() for direction in _directions(orders[leak[0]].case)]
+    tabulate_task = partial(_tabulate_one_way, orders, tasks, highest)
+    found: dict[tuple[int, str], Tabulation] = {}
+    with closing(
+        run_tasks(tabulate_task, range(len(tasks)), workers, progress, may_be_brief=True)
+    ) as outcomes:
+        for index, outcome in outcomes:
+            if isinstance(outcome, Crash):
+                raise ConvergenceError(f"The calibration failed. {outcome.message}")
+            leak, direction = tasks[index]
+            found |= {(order, direction): table for order, table in zip(leak, outcome, strict=True)}
+    ranges = _models_across_ranges(orders, highest, workers, progress)
+    return [
+        _leak_model(case, {name: found[index, name] for name in _directions(case)}, ranges[index])
+        for index, (case, _) in enumerate(orders)
+    ]
+
+
+def _refuse_unfit(case: Case) -> None:
+    """Raise an `InputError`, before any solve, if no leak model can be made of the case."""
     if case.ages:
         raise InputError(
             "walls: a leak model is for walls that do not change, so it cannot hold ageing. Remove that, "
@@ -63,25 +111,18 @@ def calibrate(
             "pollutant.particle_diameter: a leak model is for one particle size. Calibrate once for each, "
             'as with --set "pollutant.particle_diameter=1 um".'
         )
-    case = _undriven(case)
-    domain = case.geometry.domain()
-    case.uptake_velocities(domain.surfaces)  # a slip in the walls is reported before any solve
-    ways = _tabulate_each_way(case, highest, other_walls, workers, progress)
+    case.uptake_velocities(case.geometry.domain().surfaces)
+
+
+def _leak_model(case: Case, ways: dict[str, Tabulation], ranges: dict[str, KeyRange]) -> LeakTables:
+    """Return the model that a case's tables make, given them by the name of their direction."""
     inward, outward = (list(ways.values())[end] for end in (0, -1))
     solutions = [*inward.solutions, *outward.solutions]
-    fitted = _fit_correlations(case, domain, [inward.table, outward.table])
+    fitted = _fit_correlations(case, [inward.table, outward.table])
     warnings = [
-        *(text for name in ways for text in _table_warnings(name, ways[name])),
+        *(text for name in ways for text in _table_warnings(case, name, ways[name])),
         *_model_warnings(case, fitted),
     ]
-    ranges = {}
-    for key, cases in cases_across_ranges(case):
-        try:
-            models = [calibrate(one, highest, workers, progress, other_walls) for one in cases.values()]
-        except LeakError as error:
-            error.args = (f"Within the range of {key.name}: {error}",)
-            raise
-        ranges[key.name] = KeyRange(range=key.range, values=list(cases), models=models)
     return LeakTables(
         title=case.title,
         inward=inward.table,
@@ -96,6 +137,29 @@ def calibrate(
         failure=_reason_to_stop(ways, ConvergenceError),
         width_range=case.geometry.width_range() if isinstance(case.geometry, TracedGeometry) else None,
     )
+
+
+def _models_across_ranges(
+    orders: Sequence[LeakOrder], highest: float, workers: int | None, progress: Progress | None
+) -> list[dict[str, KeyRange]]:
+    """Return each order's further models for the ranges in its case, by the range's dotted key."""
+    across = [{key.name: (key, cases) for key, cases in cases_across_ranges(case)} for case, _ in orders]
+    ranges: list[dict[str, KeyRange]] = [{} for _ in orders]
+    for name in dict.fromkeys(name for own in across for name in own):
+        wanted = {index: own[name] for index, own in enumerate(across) if name in own}
+        further = [
+            orders[index]._replace(case=case) for index in wanted for case in wanted[index][1].values()
+        ]
+        try:
+            models = iter(calibrate_together(further, highest, workers, progress))
+        except LeakError as error:
+            error.args = (f"Within the range of {name}: {error}",)
+            raise
+        for index, (key, cases) in wanted.items():
+            ranges[index][name] = KeyRange(
+                range=key.range, values=list(cases), models=[next(models) for _ in cases]
+            )
+    return ranges
 
 
 def cases_across_ranges(case: Case) -> Iterator[tuple[UncertainInput, dict[float, Case]]]:
@@ -118,25 +182,34 @@ def _steps(middle: float, end: float) -> list[float]:
     return [*(middle * (end / middle) ** (step / count) for step in range(1, count)), end]
 
 
-def cached_leak_model(case: Case, progress: Progress | None = None, other_walls: bool = False) -> LeakTables:
-    """Return a case's leak model from the user's cache, calibrating it if it is not there.
+def cached_leak_models(
+    orders: Sequence[LeakOrder], workers: int | None = None, progress: Progress | None = None
+) -> list[LeakTables]:
+    """Return the model of each order from the user's cache. Those that it lacks are calibrated together.
 
-    An entry is named by the contents of the case and of its files, and by leakcfd's version. A damaged entry
-    is made again, and a cache that cannot be written only costs time.
+    A damaged entry is made again, and a cache that cannot be written only costs time.
     """
-    name = fingerprint(
-        __version__,
-        _undriven(case).model_dump(exclude={"title", "sweep", "uncertainty"}),
-        _CACHE_REVISION,
-        other_walls,
-    )
-    path = cache_folder() / "leak-models" / f"{name}.json"
-    with suppress(InputError, OSError):
-        return read_leak_tables(path).model_copy(update={"title": case.title})
-    model = calibrate(case, progress=progress, other_walls=other_walls)
-    with suppress(InputError):
-        write_unrecorded(path, model.to_json())
-    return model
+    paths, models = [_cache_entry(order) for order in orders], {}
+    for path in paths:
+        with suppress(InputError, OSError):
+            models[path] = read_leak_tables(path)
+    if missing := {path: order for path, order in zip(paths, orders, strict=True) if path not in models}:
+        made = calibrate_together(list(missing.values()), HIGHEST_PRESSURE, workers, progress)
+        for path, model in zip(missing, made, strict=True):
+            models[path] = model
+            with suppress(InputError):
+                write_unrecorded(path, model.to_json())
+    return [
+        models[path].model_copy(update={"title": order.case.title})
+        for path, order in zip(paths, orders, strict=True)
+    ]
+
+
+def _cache_entry(order: LeakOrder) -> Path:
+    """Return a model's file in the cache, named by the contents of its case and files, and by the version."""
+    contents = _undriven(order.case).model_dump(exclude={"title", "sweep", "uncertainty"})
+    name = fingerprint(__version__, contents, _CACHE_REVISION, order.other_walls)
+    return cache_folder() / "leak-models" / f"{name}.json"
 
 
 def cache_folder() -> Path:
@@ -159,42 +232,54 @@ def _undriven(case: Case) -> Case:
     return case.between_still_air().changed({"flow.pressure_drop": 1.0, "flow.reverse": False})
 
 
-def _tabulate_each_way(
-    case: Case, highest: float, other_walls: bool, workers: int | None, progress: Progress | None
-) -> dict[str, Tabulation]:
-    """Return the tables by the name of their direction. A leak that is the same both ways has one."""
-    names = ["Either way"] if case.geometry.same_both_ways else ["Inward", "Outward"]
-    task = partial(_tabulate_one_way, case, highest, other_walls)
-    found = {}
-    for index, outcome in list(run_tasks(task, range(len(names)), workers, progress)):
-        if isinstance(outcome, Crash):
-            raise ConvergenceError(f"The calibration failed. {outcome.message}")
-        found[index] = outcome
-    return {name: found[index] for index, name in enumerate(names)}
+def _directions(case: Case) -> list[str]:
+    """Return the names of the leak's tables. A leak that is the same both ways has one."""
+    return ["Either way"] if case.geometry.same_both_ways else ["Inward", "Outward"]
 
 
-def _tabulate_one_way(case: Case, highest: float, other_walls: bool, way: int, say: Say) -> Tabulation:
-    """Tabulate the leak inward if ``way`` is 0, and outward if it is 1."""
-    workspace, reverse = Workspace(), way == 1
+def _tabulate_one_way(
+    orders: Sequence[LeakOrder], tasks: Sequence[tuple[list[int], str]], highest: float, index: int, say: Say
+) -> list[Tabulation]:
+    """Return the tables of one task, which lists the orders that share a leak, and names a direction."""
+    (leak, direction), workspace = tasks[index], Workspace()
+    reverse = direction == "Outward"
 
-    def solve_at(drop: float) -> CalibrationPoint:
+    def solve_at(order: LeakOrder, drop: float, model_error: bool) -> CalibrationPoint:
         say(f"calibrating: {drop:.3g} Pa {'outward' if reverse else 'inward'}")
-        driven = case.changed({"flow.pressure_drop": drop, "flow.reverse": reverse})
-        solution, response = solve_with_response(driven, workspace=workspace, fields=False)
-        if not (response and other_walls):
+        driven = order.case.changed({"flow.pressure_drop": drop, "flow.reverse": reverse})
+        solution, response = solve_with_response(
+            driven, workspace=workspace, fields=False, model_error=model_error
+        )
+        if not (response and order.other_walls):
             return CalibrationPoint(**vars(solution))
-        return with_other_walls(solution, response, case.uncertain_walls(response.velocities))
+        return with_other_walls(solution, response, order.case.uncertain_walls(response.velocities))
 
-    return tabulate(solve_at, highest)
+    pollutants = [
+        TabulatedPollutant(
+            partial(solve_at, order),
+            "log-odds" if order.case.pollutant.diameters else "transfer units",
+            _least_error(order.case),
+        )
+        for order in (orders[one] for one in leak)
+    ]
+    return tabulate(pollutants, highest)
 
 
-def _fit_correlations(case: Case, domain: Domain, tables: list[PressureTable]) -> FittedCorrelations:
+def _least_error(case: Case) -> float:
+    """Return the absolute error in penetration that a case's curves may always have.
+
+    Particles are held to no less than their solves are, since their penetration has a corner at its cut-off.
+    """
+    return max(ACCURACY * SMALL_PENETRATION, case.solver.tolerance * bool(case.pollutant.diameters))
+
+
+def _fit_correlations(case: Case, tables: list[PressureTable]) -> FittedCorrelations:
     """Fit the correlations to both directions, at working pressures that are even in the logarithm."""
     high = min(table.pressure_drop[-1] for table in tables)
     drops = np.geomspace(min(PRESSURE_RANGE[0], high / 10), high, _FIT_SAMPLES)
     flow = np.concatenate([table.curves.flow(drops) for table in tables])
     penetration = np.concatenate([table.curves.penetration(drops) for table in tables])
-    return fit_constants(case, domain, np.tile(drops, len(tables)), flow, penetration)
+    return fit_constants(case, case.geometry.domain(), np.tile(drops, len(tables)), flow, penetration)
 
 
 def _model_warnings(case: Case, fitted: FittedCorrelations) -> Iterator[str]:
@@ -214,16 +299,17 @@ def _model_warnings(case: Case, fitted: FittedCorrelations) -> Iterator[str]:
         )
 
 
-def _table_warnings(name: str, way: Tabulation) -> Iterator[str]:
+def _table_warnings(case: Case, name: str, way: Tabulation) -> Iterator[str]:
     """Yield the warnings of one direction's table, and each kind of its solves' warnings once."""
     if way.stop:
         top = way.table.pressure_drop[-1]
         yield f"{name}, the table stops at {top:.3g} Pa and is extrapolated above: {way.stop}"
     yield from (f"{name}, {shortfall}." for shortfall in way.shortfalls)
-    if not way.shortfalls and (miss := way.table.interpolation_error) > _LOOSE_CHECK:
+    error, aim = way.table.interpolation_error, _least_error(case) / SMALL_PENETRATION
+    if not way.shortfalls and error > _LOOSE_CURVES * aim:
         yield (
-            f"{name}, the worst check missed by {miss:.2%} (of the value, or of {SMALL_PENETRATION:g} for a "
-            f"smaller penetration), not the {ACCURACY:.1%} aimed at. That is within the solves' own error "
+            f"{name}, the curves may miss by {error:.2%} (of the value, or of {SMALL_PENETRATION:g} for a "
+            f"smaller penetration), not the {aim:.1%} aimed at. That is within the solves' own error "
             "bars: lower solver.tolerance to tighten it."
         )
     # The table leaves the working range of pressure on purpose.

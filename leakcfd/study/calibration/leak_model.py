@@ -5,7 +5,7 @@ import os
 from collections.abc import Sequence
 from functools import cached_property, lru_cache
 from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -36,14 +36,23 @@ _BLEND_SHARE = 0.01
 """The two directions' conductances are blended below this share of the tables' lowest pressure."""
 _ODDS_MARGIN = 0.01
 """This is added to P and to 1 − P, so that the log-odds stay finite, and ignore noise, near 0 and 1."""
+_UNITS_MARGIN = 1e-4
+"""A gas's P is moved this far from 0 and 1, where ln(−ln P) is infinite and noise would bend it."""
 _PENETRATION_SCATTER = 1e-3
 """A penetration that falls by less than this may have done so by the solver's error alone."""
+
+PenetrationScale = Literal["log-odds", "transfer units"]
+"""The penetration is interpolated as ln(P / (1 − P)), or as ln(−ln P).
+
+The second is nearly straight in ln Q for a gas, which therefore needs fewer solves. The first suits
+particles, whose penetration reaches 0 at a cut-off.
+"""
 
 
 class PressureCurves:
     """A leak's flow and penetration at any pressure drop, in one direction, from its solves at a few.
 
-    Within the table, monotone cubic splines give ln Q over ln Δp, and the log-odds of P over ln Q. Pressure
+    Within the table, monotone cubic splines give ln Q over ln Δp, and P on its ``scale`` over ln Q. Pressure
     drops are in Pa and flows in m²/s. Those of the table are positive, and rise together.
 
     Attributes:
@@ -52,7 +61,11 @@ class PressureCurves:
     """
 
     def __init__(
-        self, pressure: Sequence[float], flow: Sequence[float], penetration: Sequence[float]
+        self,
+        pressure: Sequence[float],
+        flow: Sequence[float],
+        penetration: Sequence[float],
+        scale: PenetrationScale,
     ) -> None:
         self._lowest_drop, self._highest_drop = pressure[0], pressure[-1]
         self._lowest_flow, self._highest_flow = flow[0], flow[-1]
@@ -66,8 +79,9 @@ class PressureCurves:
         quadratic_exponent = min(max(exponent, 0.5), 1)
         self._inertial_share = 1 / quadratic_exponent - 1
         self._excess_exponent = exponent - quadratic_exponent
-        self._log_odds = monotone_spline(np.log(flow), _to_log_odds(np.array(penetration)))
-        self._last_odds_slope = float(self._log_odds(np.log(self._highest_flow), 1))
+        to_scale, self._from_scale = _SCALES[scale]
+        self._scaled = monotone_spline(np.log(flow), to_scale(np.array(penetration)))
+        self._last_slope = float(self._scaled(np.log(self._highest_flow), 1))
 
     def flow(self, drop: Floats) -> Floats:
         """Return the flow at each pressure drop of 0 or more.
@@ -89,21 +103,24 @@ class PressureCurves:
 
         The pollutant enters at Q × the outdoor concentration however slow the air is, and then spreads by
         diffusion alone. So P vanishes like Q, not like the correlations' exp(−1/Q); between inert walls
-        it stays 1. Above the table, the log-odds keep their last slope.
+        it stays 1. Above the table, the spline keeps its last slope.
         """
-        within = self._log_odds(np.log(np.clip(flow, self._lowest_flow, self._highest_flow)))
-        beyond = self._last_odds_slope * np.log(np.maximum(flow / self._highest_flow, 1))
+        within = self._scaled(np.log(np.clip(flow, self._lowest_flow, self._highest_flow)))
+        beyond = self._last_slope * np.log(np.maximum(flow / self._highest_flow, 1))
         lost, passed = 1 - self._first_penetration, self._first_penetration * flow / self._lowest_flow
         below = 1 - quotient(lost, lost + passed)
-        return np.where(flow < self._lowest_flow, below, _from_log_odds(within + beyond))
+        return np.where(flow < self._lowest_flow, below, self._from_scale(within + beyond))
 
 
 _cached_curves = lru_cache(maxsize=64)(PressureCurves)
 
 
-def interpolate_penetrations(flows: Floats, penetrations: Floats, flow: float) -> Floats:
+def interpolate_penetrations(
+    flows: Floats, penetrations: Floats, scale: PenetrationScale, at: Floats
+) -> Floats:
     """Interpolate each column of ``penetrations``, shaped (flows, columns), as `PressureCurves` would."""
-    return _from_log_odds(monotone_spline(np.log(flows), _to_log_odds(penetrations))(np.log(flow)))
+    to_scale, from_scale = _SCALES[scale]
+    return from_scale(monotone_spline(np.log(flows), to_scale(penetrations))(np.log(at)))
 
 
 def _to_log_odds(penetration: Floats) -> Floats:
@@ -112,6 +129,18 @@ def _to_log_odds(penetration: Floats) -> Floats:
 
 def _from_log_odds(log_odds: Floats) -> Floats:
     return np.clip(0.5 + (0.5 + _ODDS_MARGIN) * np.tanh(log_odds / 2), 0, 1)
+
+
+def _to_log_units(penetration: Floats) -> Floats:
+    return np.log(-np.log((penetration + _UNITS_MARGIN) / (1 + 2 * _UNITS_MARGIN)))
+
+
+def _from_log_units(log_units: Floats) -> Floats:
+    # The rounding brings 0 and 1 back exactly.
+    return np.clip((np.exp(-np.exp(log_units)) * (1 + 2 * _UNITS_MARGIN) - _UNITS_MARGIN).round(15), 0, 1)
+
+
+_SCALES = {"log-odds": (_to_log_odds, _from_log_odds), "transfer units": (_to_log_units, _from_log_units)}
 
 
 class ModelErrors(StoredModel):
@@ -130,7 +159,8 @@ class PressureTable(StoredModel):
     penetration: list[Fraction]
     penetration_error: list[NonNegative]
     interpolation_error: NonNegative
-    """The worst miss at a pressure that was solved as a check, before that solve joined the table."""
+    """This estimates the curves' worst relative error between the solves."""
+    penetration_scale: PenetrationScale = "log-odds"
     other_walls: OtherWalls | None = None
     """A model for particles has no other walls, and neither has one from the first release."""
     model_error: ModelErrors | None = None
@@ -153,7 +183,7 @@ class PressureTable(StoredModel):
     @cached_property
     def curves(self) -> PressureCurves:
         """The curves through this table."""
-        return PressureCurves(self.pressure_drop, self.flow_rate, self.penetration)
+        return PressureCurves(self.pressure_drop, self.flow_rate, self.penetration, self.penetration_scale)
 
     def model_error_at(self, flow: Floats) -> tuple[Floats, Floats]:
         """Return a reduced model's relative error in flow, and its error in penetration, at each flow."""
@@ -175,7 +205,9 @@ class PressureTable(StoredModel):
         column = table.column(
             gamma_factor * np.full(len(self.flow_rate), 1.0 if uptake_velocity is None else uptake_velocity)
         )
-        return _cached_curves(tuple(self.pressure_drop), tuple(self.flow_rate), tuple(column))
+        return _cached_curves(
+            tuple(self.pressure_drop), tuple(self.flow_rate), tuple(column), self.penetration_scale
+        )
 
 
 class KeyRange(StoredModel):

@@ -139,16 +139,19 @@ def with_other_walls(
     """Return the solution with its penetration for more and less reactive walls."""
     reactive = {name: velocity for name, velocity in response.velocities.items() if velocity}
     uniform = dict.fromkeys(response.velocities, _TYPICAL_VELOCITY)
-    rows = [
-        _penetration_row(response, reactive, FACTORS),
-        _penetration_row(response, uniform, VELOCITIES / _TYPICAL_VELOCITY),
-    ]
+    if len(own := set(response.velocities.values())) == 1 and reactive:
+        # The leak's own walls are alike, so both tables lie on one curve.
+        velocities, places = np.unique(np.append(own.pop() * FACTORS, VELOCITIES), return_inverse=True)
+        row = _penetration_row(response, uniform, velocities / _TYPICAL_VELOCITY)[places]
+    else:
+        scaled = _penetration_row(response, reactive, FACTORS)
+        row = np.append(scaled, _penetration_row(response, uniform, VELOCITIES / _TYPICAL_VELOCITY))
     apart = (
         _sample_walls_apart(response, reactive, uncertain)
         if vary_apart(uncertain, response.velocities)
         else None
     )
-    return CalibrationPoint(**vars(solution), other_walls=np.concatenate(rows), walls_apart=apart)
+    return CalibrationPoint(**vars(solution), other_walls=row, walls_apart=apart)
 
 
 def _sample_walls_apart(
@@ -195,7 +198,8 @@ def _penetration_row(response: Response, walls: dict[str, float], factors: Float
     if not walls:
         return np.ones(len(factors))
     row, corrections = _estimate_penetration(response, [walls], factors[:, None]), {}
-    for place in range(len(row) - 1, -1, -_PER_DECADE):
+    decades = np.log10(factors[-1] / factors)
+    for place in (int(np.abs(decades - decade).argmin()) for decade in range(round(decades[0]) + 1)):
         corrections[place] = 0.0
         if row[place] > _NEGLIGIBLE:
             corrections[place] = (
@@ -204,5 +208,5 @@ def _penetration_row(response: Response, walls: dict[str, float], factors: Float
             if abs(corrections[place]) < _NEGLIGIBLE:
                 break
     places = sorted(corrections)
-    row = row + np.interp(np.arange(len(row)), places, [corrections[place] for place in places], left=0)
+    row = row + np.interp(-decades, -decades[places], [corrections[place] for place in places], left=0)
     return np.minimum.accumulate(row.clip(0, 1)).round(_DECIMALS)
