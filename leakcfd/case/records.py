@@ -38,7 +38,10 @@ class RecordFile(Table):
     site: str | int | None = None
     """Only the readings of this site are read. Give its code, its name or a part of its name."""
     instrument: str | int | None = None
-    """Only the readings of this instrument are read, from a table that holds several series."""
+    """Only the readings of this instrument are read, from a table that holds several series.
+
+    An empty name says that all the rows are one series.
+    """
     time_columns: dict[Role, Choice] | Annotated[Several[Choice], Field(max_length=6)] | None = None
     """These columns hold the date and the time.
 
