@@ -143,21 +143,32 @@ def refine_goals(
     max_cells: int,
     progress: Progress | None = None,
     fewest: int = 1,
+    is_rough: bool = False,
+    is_enough: Callable[[Mapping[str, Estimate]], bool] | None = None,
 ) -> Convergence:
     """Refine a single problem uniformly until the bars on all its goals meet the tolerance.
 
     ``measure(n)`` solves the problem on the mesh of n divisions, and returns its goals by result key. If it
     raises ConvergenceError, the coarser meshes are discarded too: a coarse mesh may lack a solution that
     finer ones have, or have one that they lack.
+
+    A problem ``is_rough`` if it may have detail finer than its first meshes. Until a fourth mesh shows the
+    rate of convergence, its bars then cover the whole Richardson correction. ``is_enough`` may accept
+    estimates that miss the tolerance.
     """
     plan = planned_divisions(base_cells, max_cells, fewest)
     failures = 0
+
+    def estimate(levels: Sequence[Level]) -> dict[str, Estimate]:
+        return _extrapolate_goals(levels, doubted=is_rough and len(levels) <= FEWEST_MESHES)
 
     def solve(divisions: int, problems: Sequence[list[Level]]) -> None:
         nonlocal failures
         (levels,), cells = problems, base_cells * divisions**2
         if progress:
-            progress(progress_line("solving", cells, [_widest_bar(levels)[1]] if len(levels) > 1 else []))
+            progress(
+                progress_line("solving", cells, [_widest_bar(estimate(levels))[1]] if levels[1:] else [])
+            )
         try:
             levels.append(Level(divisions, cells, dict(measure(divisions))))
         except ConvergenceError as error:
@@ -167,26 +178,33 @@ def refine_goals(
             levels.clear()
 
     def is_settled(levels: list[Level]) -> bool:
-        return len(levels) >= min(FEWEST_MESHES, len(plan)) and _widest_bar(levels)[1] <= tolerance
+        if len(levels) < min(FEWEST_MESHES, len(plan)):
+            return False
+        estimates = estimate(levels)
+        return _widest_bar(estimates)[1] <= tolerance or bool(is_enough and is_enough(estimates))
 
     levels: list[Level] = []
     unsettled = refine_uniformly([levels], plan, solve, is_settled)
-    shortfall = tolerance_not_reached(tolerance, max_cells, *_widest_bar(levels)) if unsettled else None
-    return Convergence(tuple(levels), _extrapolate_goals(levels), shortfall)
+    estimates = estimate(levels)
+    shortfall = tolerance_not_reached(tolerance, max_cells, *_widest_bar(estimates)) if unsettled else None
+    return Convergence(tuple(levels), estimates, shortfall)
 
 
-def _extrapolate_goals(levels: Sequence[Level]) -> dict[str, Estimate]:
-    """Extrapolate each goal, and keep its bar between round-off and the whole of its possible range."""
+def _extrapolate_goals(levels: Sequence[Level], doubted: bool) -> dict[str, Estimate]:
+    """Extrapolate each goal, and keep its bar between round-off and the whole of its possible range.
+
+    If the extrapolation is ``doubted``, the bar reaches back to the finest mesh's own value.
+    """
     estimates = {}
-    for key in levels[-1].values:
+    for key, finest in levels[-1].values.items():
         estimate = extrapolate([level.divisions for level in levels], [level.values[key] for level in levels])
         whole = tolerance_unit(key, estimate.value)
-        estimates[key] = replace(estimate, error=min(max(estimate.error, _ROUND_OFF * whole), whole))
+        error = max(estimate.error, doubted * abs(estimate.value - finest), _ROUND_OFF * whole)
+        estimates[key] = replace(estimate, error=min(error, whole))
     return estimates
 
 
-def _widest_bar(levels: Sequence[Level]) -> tuple[str, float]:
+def _widest_bar(estimates: Mapping[str, Estimate]) -> tuple[str, float]:
     """Return the goal with the widest bar, and that bar, which is relative where the tolerance is."""
-    estimates = _extrapolate_goals(levels)
     bars = {key: one.error / (tolerance_unit(key, one.value) or 1.0) for key, one in estimates.items()}
     return max(bars.items(), key=lambda item: item[1])

@@ -3,6 +3,7 @@
 A *patch* is the rectangle between four neighbouring points of the map.
 """
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -24,6 +25,10 @@ _FEWEST_CELLS, _MOST_CELLS = 600, 50_000
 """The number of cells in the coarsest mesh lies about between these."""
 _MANY_PATCHES = 12_000
 """A map of more patches than this starts on a mesh that is coarser than its own grid."""
+_MOST_TWIST = 0.3
+"""The opening's r.m.s. mixed difference over a coarsest cell is at most this share of its mean."""
+_CLEAR = 0.2
+"""A cell is clear if its opening is everywhere more than this share of the map's mean."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,17 +73,23 @@ class ApertureMap:
 
     def slopes(self, heights: Floats) -> Floats:
         """Return the slopes of a surface along x and along y in each patch, with shape (2, y − 1, x − 1)."""
-        along, across = np.diff(heights, axis=1), np.diff(heights, axis=0)
-        dx, dy = self.spacing
-        return np.array([(along[1:] + along[:-1]) / (2 * dx), (across[:, 1:] + across[:, :-1]) / (2 * dy)])
+        rising, falling = heights[1:, 1:] - heights[:-1, :-1], heights[:-1, 1:] - heights[1:, :-1]
+        slopes = np.empty((2, *rising.shape))
+        np.add(rising, falling, out=slopes[0])
+        np.subtract(rising, falling, out=slopes[1])
+        slopes /= 2 * np.array(self.spacing)[:, None, None]
+        return slopes
 
     @cached_property
     def face_areas(self) -> tuple[Floats, Floats]:
         """Return the areas of the lower and the upper face in each patch, over its area in plan."""
-        lower, upper = (
-            np.sqrt(1 + (self.slopes(face) ** 2).sum(axis=0)) for face in (self.lower, self.upper)
-        )
+        lower, upper = (np.sqrt(1 + squared_norm(self.slopes(face))) for face in (self.lower, self.upper))
         return lower, upper
+
+    @cached_property
+    def mean_face_areas(self) -> Floats:
+        """Return the mean of each of the two `face_areas` where the crack is open."""
+        return np.array([area.mean(where=self.open_patches) for area in self.face_areas])
 
     def corners(self, rows: int, columns: int) -> tuple[Floats, Floats]:
         """Return the x and the y of the lines that cut the map into this many equal cells."""
@@ -89,12 +100,13 @@ class ApertureMap:
         return replace(self, lower=self.lower[:, ::-1], upper=self.upper[:, ::-1])
 
     def parted(self, by: float) -> "ApertureMap":
-        """Return the map with its upper face raised ``by`` a small distance, for a derivative.
+        """Return the map with its faces drawn apart ``by`` a small distance, for a derivative.
 
         Contact that is marked by an opening of zero stays closed, and the `open_patches` stay the same.
         """
         is_marked = np.abs(self.opening) <= TOUCHING * self.mean_aperture
-        other = replace(self, upper=self.upper + by * ~is_marked)
+        step = by / 2 * ~is_marked
+        other = replace(self, lower=self.lower - step, upper=self.upper + step)
         vars(other)["open_patches"] = self.open_patches
         return other
 
@@ -145,8 +157,8 @@ class MapDomain(Domain):
 
     @property
     def wall_areas(self) -> dict[str, float]:
-        areas = (float(np.mean(area * self.faces.open_patches)) for area in self.faces.face_areas)
-        return {name: area * self.faces.length for name, area in zip(self.walls, areas, strict=True)}
+        areas = self.faces.mean_face_areas * self.faces.open_patches.mean() * self.faces.length
+        return dict(zip(self.walls, areas.tolist(), strict=True))
 
 
 def map_domain(faces: ApertureMap, notes: tuple[str, ...] = ()) -> MapDomain:
@@ -166,7 +178,7 @@ def map_domain(faces: ApertureMap, notes: tuple[str, ...] = ()) -> MapDomain:
             "mean_aperture": gap,
             "aperture_deviation": float(np.maximum(faces.opening, 0).std()),
             "contact_fraction": float(np.mean(faces.opening <= 0)),
-            "wetted_area_ratio": float(np.mean(np.array(faces.face_areas) * faces.open_patches)),
+            "wetted_area_ratio": float(faces.mean_face_areas.mean() * faces.open_patches.mean()),
         },
         notes=notes,
         faces=faces,
@@ -185,17 +197,41 @@ def in_patches(values: Floats) -> Floats:
     return (values[1:, 1:] + values[1:, :-1] + values[:-1, 1:] + values[:-1, :-1]) / 4
 
 
+def squared_norm(vectors: Floats) -> Floats:
+    """Return the squared length of the vector in each patch, from its components of shape (2, y, x)."""
+    return np.einsum("dyx,dyx->yx", vectors, vectors)
+
+
 def coarsest_cells(faces: ApertureMap) -> tuple[int, int]:
     """Return the rows and columns of the coarsest mesh.
 
-    They are a whole multiple or fraction of the map's own, so that refinement meets its points.
+    They are a whole multiple or fraction of the map's own, so that refinement meets its points. A smooth map
+    has many patches to a cell, however finely it was measured.
     """
     patches = np.array(faces.opening.shape) - 1
-    if patches.prod() > _MANY_PATCHES:
-        rows, columns = np.ceil(patches / max(2, np.ceil(np.sqrt(patches.prod() / _MOST_CELLS))))
-    else:
-        size = max(np.sqrt(faces.length * faces.width / _FEWEST_CELLS), max(faces.length, faces.width) / 100)
-        rows, columns = patches * np.ceil(
-            np.array(faces.spacing[::-1]) / [size, min(size, faces.length / 20)]
-        )
+    size = max(np.sqrt(faces.length * faces.width / _FEWEST_CELLS), max(faces.length, faces.width) / 100)
+    fitting = np.array([size, min(size, faces.length / 20)]) / faces.spacing[::-1]
+    least = max(2, math.ceil(np.sqrt(patches.prod() / _MOST_CELLS))) if patches.prod() > _MANY_PATCHES else 1
+    step = max(least, _smooth_span(faces, int(fitting.max())))
+    spans = np.clip(np.floor(fitting), least, step)
+    rows, columns = np.ceil(patches / spans) * (np.ceil(1 / fitting) if least == 1 else 1)
     return int(rows), int(columns)
+
+
+def _smooth_span(faces: ApertureMap, most: int) -> int:
+    """Return how many patches a cell may span each way, up to ``most``, and still resolve the map's flow.
+
+    A cell's conductance is exact for an opening that varies along one axis, so the mixed difference limits
+    its size. No throat may be narrower than a cell either: a chain of clear cells must join the two ends.
+    """
+    twist = np.sqrt(np.mean(np.diff(np.diff(np.maximum(faces.opening, 0)), axis=0) ** 2))
+    span = min(most, int(np.sqrt(_MOST_TWIST / max(twist / faces.mean_aperture, 1e-12))))
+    while span > 1:
+        clear = faces.opening > _CLEAR * faces.mean_aperture
+        for axis in (0, 1):
+            clear = np.logical_and.reduceat(clear, np.arange(0, clear.shape[axis], span), axis)
+        pools = ndimage.label(clear)[0]
+        if np.intersect1d(pools[:, 0], pools[:, -1]).any():
+            break
+        span //= 2
+    return span

@@ -99,7 +99,7 @@ def _solve_by_model(
     if case.geometry.is_reduced:
         from leakcfd.models.reduced.solve import solve_reduced
 
-        return solve_reduced(reduced_model(case), progress, fields, quoted, model_error)
+        return solve_reduced(reduced_model(case, workspace), progress, fields, quoted, model_error)
     gas = case.resolved_gas()
     if gas is None and case.geometry.solved_as == "blanket":
         from leakcfd.models.particles.blanket import solve_blanket_particles
@@ -125,7 +125,7 @@ def _solve_ageing(case: Case, workspace: Workspace, progress: Progress | None, f
         from leakcfd.models.reduced.ageing import solve_reduced_ageing
 
         steady = case.most_reactive(case.geometry.domain().walls)
-        return solve_reduced_ageing(case, reduced_model(steady), progress, fields)
+        return solve_reduced_ageing(case, reduced_model(steady, workspace), progress, fields)
     if case.geometry.solved_as == "blanket":
         from leakcfd.models.fibres.ageing import solve_blanket_ageing
 
@@ -135,7 +135,7 @@ def _solve_ageing(case: Case, workspace: Workspace, progress: Progress | None, f
     return solve_ageing_section(case, workspace, progress, fields)
 
 
-def reduced_model(case: Case) -> "ReducedModel":
+def reduced_model(case: Case, workspace: Workspace | None = None) -> "ReducedModel":
     """Return the model of a front view or an aperture map. A case that it cannot take is refused at once."""
     from leakcfd.models.reduced.model import reduced_domain
 
@@ -143,10 +143,10 @@ def reduced_model(case: Case) -> "ReducedModel":
     if case.geometry.solved_as == "front":
         from leakcfd.models.front.model import FrontModel
 
-        return FrontModel(case, domain)
+        return FrontModel(case, domain, workspace)
     from leakcfd.models.aperture.model import MapModel
 
-    model = MapModel(case, domain)
+    model = MapModel(case, domain, workspace)
     model.refuse_steep_faces()
     return model
 

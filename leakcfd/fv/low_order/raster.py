@@ -7,11 +7,14 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.sparse import csr_array, diags_array, eye_array, hstack, kron
+from scipy.sparse import csr_array
 
 from leakcfd.arrays import Bools, Floats, Ints
 from leakcfd.fv.linear.sparse import Factors, factorise_in_order
+from leakcfd.fv.low_order.median_dual import fixed_width
 from leakcfd.mesh.topology import components
+
+_OUTWARD = np.array([-1.0, 1, -1, 1])
 
 
 @dataclass(frozen=True)
@@ -62,13 +65,22 @@ class Raster:
     @cached_property
     def divergence(self) -> csr_array:
         """The operator from the fluxes through the faces to the net outflow of each cell."""
+        return fixed_width(np.tile(_OUTWARD, (self.count, 1)), self._faces_round, self._face_count)
 
-        def difference(count: int) -> csr_array:
-            return eye_array(count, count + 1, k=1) - eye_array(count, count + 1)
+    @cached_property
+    def drop(self) -> csr_array:
+        """The operator from the cells' values to their fall across each face, with 0 outside."""
+        return self.divergence.T.tocsr()
 
-        along = kron(eye_array(self.rows), difference(self.columns), format="csr")
-        across = kron(difference(self.rows), eye_array(self.columns), format="csr")
-        return csr_array(hstack([along, across]))
+    @property
+    def _face_count(self) -> int:
+        return 2 * self.count + self.rows + self.columns
+
+    @cached_property
+    def _faces_round(self) -> Ints:
+        """Each cell's faces at lesser x, greater x, lesser y and greater y, of shape (cells, 4)."""
+        along, across = self.split(np.arange(self._face_count, dtype=np.int32))
+        return np.stack([along[:, :-1], along[:, 1:], across[:-1], across[1:]], axis=-1).reshape(-1, 4)
 
     def at_centres(self, on_faces: Floats) -> Floats:
         """Return the means of each cell's two faces along x and along y, of shape (2, rows, columns)."""
@@ -95,9 +107,13 @@ class Raster:
         cells = np.isin(cluster, np.intersect1d(fed, drained))
         return cells, is_open & cells[np.maximum(behind, ahead)]
 
+    def outflow(self, flux: Floats) -> csr_array:
+        """Return the operator from values on the faces to what each cell loses if ``flux`` carries them."""
+        return fixed_width(flux[self._faces_round] * _OUTWARD, self._faces_round, self._face_count)
+
     def diffusion(self, conductance: Floats) -> csr_array:
         """Return the five-point matrix of −∇·(k ∇φ) for each face's conductance k, with φ = 0 outside."""
-        return csr_array(self.divergence @ diags_array(conductance) @ self.divergence.T)
+        return self.outflow(conductance) @ self.drop
 
     def inverse(self, matrix: csr_array) -> Factors:
         """Return the LU factors of a matrix that couples only cells which share a face."""

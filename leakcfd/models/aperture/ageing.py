@@ -26,10 +26,7 @@ class MapFaces:
         self._flow, self._volume_flow, cells = flow, volume_flow, flow.cells
         self._transport = MapTransport(flow, uptake.diffusivity * flow.volume_flow / volume_flow)
         self._active = active = np.flatnonzero(flow.active)
-        in_plan = cells.integral(np.ones_like)
-        self._areas = np.array(
-            [(in_plan * cells.mean(one)).ravel()[active] for one in cells.faces.face_areas]
-        )
+        self._areas = (cells.open_area * cells.face_areas).reshape(2, -1)[:, active]
         unhindered = self._areas * np.array(uptake.velocities)[:, None]
         self._resistance = _film_resistance(unhindered, uptake.rates(flow).ravel()[active])
 

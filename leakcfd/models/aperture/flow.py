@@ -92,20 +92,15 @@ class MapFlow:
 class FlowNetwork:
     """The faces of one mesh, each of which loses a head of a Q + b Q |Q| at a flux Q.
 
-    ``creeping`` is `FaceSlopes.creeping`, and ``inertial`` is `FaceSlopes.per_flow`. A network that is
-    ``like`` another has the same faces open.
+    ``creeping`` is `FaceSlopes.creeping`. The slopes add no inertia until `with_inertia` says how much. A
+    network that is ``like`` another has the same faces open, and the same inertia.
     """
 
     def __init__(
-        self,
-        cells: MapCells,
-        drive: MapDrive,
-        creeping: Floats,
-        inertial: Floats,
-        like: "FlowNetwork | None" = None,
+        self, cells: MapCells, drive: MapDrive, creeping: Floats, like: "FlowNetwork | None" = None
     ) -> None:
-        self.cells, self.drive, self.inertial, raster = cells, drive, inertial, cells.raster
-        conductance = cells.conductances(3, creeping[:2]) / (12 * drive.air.viscosity)
+        self.cells, self.drive, raster = cells, drive, cells.raster
+        conductance = np.sqrt(cells.conductances(3, creeping[:2]).prod(axis=0)) / (12 * drive.air.viscosity)
         self.active: Bools
         self.is_open: Bools
         self.active, self.is_open = (
@@ -120,8 +115,8 @@ class FlowNetwork:
         self._linear = 1 / np.where(self.is_open, conductance, conductance.max())
         xx, yy, xy = map(cells.mean, creeping)
         self._coupling, dy = xy / np.sqrt(xx * yy), cells.size[1]
-        self._per_inertia = 1 / (xx * dy), 1 / (yy * cells.size[0])
-        self._quadratic = self._quadratic_coefficients()
+        self._per_inertia = 1 / np.array([xx * dy, yy * cells.size[0]])
+        self._quadratic: Floats = like._quadratic if like else np.zeros_like(conductance)
         self._ends = np.array([raster.first, raster.last])
         self._gaps = cells.end_means(1)
         # Along a face the flow goes as the cube of the opening, and its kinetic energy as the fourth power.
@@ -134,19 +129,17 @@ class FlowNetwork:
             / cells.end_means(3)[0] ** 2
         )
 
-    def pushed(self, factor: float) -> "FlowNetwork":
-        """Return the network with its pressure drop or its flow multiplied by a factor."""
-        other, drop, flow = copy(self), self.drive.pressure_drop, self.drive.volume_flow
-        other.drive = replace(
-            self.drive, pressure_drop=drop and factor * drop, volume_flow=flow and factor * flow
-        )
+    def with_drive(self, drive: MapDrive) -> "FlowNetwork":
+        """Return the network under another drive in the same air."""
+        other = copy(self)
+        other.drive = drive
         return other
 
     def with_inertia(self, inertial: Floats) -> "FlowNetwork":
-        """Return the network with another inertial tensor."""
+        """Return the network with the inertial tensor of `FaceSlopes.per_flow`."""
         other = copy(self)
-        other.inertial = inertial
-        other._quadratic = other._quadratic_coefficients()
+        means = np.array([self.cells.mean(part) for part in inertial])
+        other._quadratic = self._linear * self.cells.raster.at_faces(*means * self._per_inertia)
         return other
 
     def solve(self, start: MapFlow | None = None) -> MapFlow:
@@ -183,12 +176,6 @@ class FlowNetwork:
         return MapFlow(
             self.cells, self.active, self.is_open, free + inlet * unit, head + inlet * unit_head, drop
         )
-
-    def _quadratic_coefficients(self) -> Floats:
-        parts = (
-            self.cells.mean(part) * per for part, per in zip(self.inertial, self._per_inertia, strict=True)
-        )
-        return self._linear * self.cells.raster.at_faces(*parts)
 
     def _loss_coefficients(self, flux: Floats) -> tuple[Floats, Floats]:
         """Return the a and the b of each face, with the losses at the ends if there is a plenum."""
@@ -252,9 +239,8 @@ class LinearisedNetwork:
 
     def project(self, flux: Floats) -> tuple[Floats, Floats]:
         """Correct these fluxes so that they conserve air. Return them, and the heads that correct them."""
-        divergence = self._raster.divergence
-        head = self._inverse(-(divergence @ flux))
-        return flux + self.conductance * (divergence.T @ head), head
+        head = self._inverse(-(self._raster.divergence @ flux))
+        return flux + self.conductance * (self._raster.drop @ head), head
 
 
 @dataclass(frozen=True, eq=False)
@@ -272,7 +258,10 @@ class NearbyFlows:
 
     def pushed(self, share: float) -> MapFlow:
         """Return the flow under a drive that is greater by this share."""
-        return self._follow(self.network.pushed(1 + share), self.slopes)
+        drive, factor = self.network.drive, 1 + share
+        drop, flow = drive.pressure_drop, drive.volume_flow
+        harder = replace(drive, pressure_drop=drop and factor * drop, volume_flow=flow and factor * flow)
+        return self._follow(self.network.with_drive(harder), self.slopes)
 
     def widened(self, share: float) -> tuple[MapFlow, FaceSlopes]:
         """Return the flow and the slopes with the faces parted by this share of the mean opening.
@@ -282,7 +271,7 @@ class NearbyFlows:
         faces, network = self.slopes.faces, self.network
         slopes = FaceSlopes(faces.parted(share * faces.mean_aperture))
         cells = MapCells(slopes.faces, network.cells.raster)
-        wider = FlowNetwork(cells, network.drive, slopes.creeping, network.inertial, like=network)
+        wider = FlowNetwork(cells, network.drive, slopes.creeping, like=network)
         return self._follow(wider, slopes), slopes
 
     def _follow(self, network: FlowNetwork, slopes: FaceSlopes) -> MapFlow:
@@ -325,7 +314,7 @@ def vortex_loss(network: FlowNetwork, flow: MapFlow) -> float:
     """
     cells, air = flow.cells, network.drive.air
     raster, (dx, dy) = cells.raster, cells.size
-    opening = cells.integral(lambda gap: gap) / (dx * dy)
+    opening = cells.opening
     u, v = flow.per_width / np.maximum(opening, 1e-3 * cells.faces.mean_aperture)
     vorticity = _centred_difference(v, 1) / dx - _centred_difference(u, 0) / dy
     push = (

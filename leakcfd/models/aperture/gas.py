@@ -42,19 +42,18 @@ class WallUptake:
 
     def rates(self, flow: MapFlow) -> Floats:
         """Return each cell's uptake per unit of concentration, of shape (rows, columns), in m³/s."""
-        cells, faces, biots = flow.cells, self.slopes.faces, self._biots
+        cells, biots = flow.cells, self._biots
         if not biots.any():
             return np.zeros((cells.raster.rows, cells.raster.columns))
-        area = np.average(faces.face_areas, axis=0, weights=biots)
+        area = np.average(cells.face_areas, axis=0, weights=biots) / self._area
         # A rough face takes up as a smooth one with a greater Biot number does, which is as in a wider gap.
-        developed = cells.integral(self._transfer, area / self.slopes.stretch**2 / self._area) * cells.mean(
-            area
-        )
+        gaps = cells.typical_gaps * area / cells.mean(self.slopes.squared_stretch)
+        developed = self._transfer(gaps).mean(axis=0) * cells.open_area * area
         phi = np.linspace(0, self._phi(flow), cells.raster.columns + 1)[1:]
         exponent = graetz_sherwood(phi, *biots) * phi
         # Near the inlet the profile is still flat, and uptake is quicker than the first mode's.
         entrance = np.diff(exponent, prepend=0) / (phi[0] * graetz_sherwood(np.inf, *biots))
-        return developed / self._area * entrance
+        return developed * entrance
 
     def inlet_gain(self, flow: MapFlow) -> float:
         """Return how much the flat profile at the inlet adds to −ln P, beyond the first mode's uptake."""
@@ -71,19 +70,14 @@ class WallUptake:
         return 4 * self.diffusivity * faces.length / (faces.mean_aperture * flow.typical_flow)
 
     @cached_property
-    def _face_areas(self) -> Floats:
-        """The area of each face over its area in plan."""
-        faces = self.slopes.faces
-        return np.array([np.average(area, weights=faces.open_patches) for area in faces.face_areas])
-
-    @cached_property
     def _biots(self) -> Floats:
-        biots = self._face_areas * self.velocities * self.slopes.faces.mean_aperture / self.diffusivity
+        faces = self.slopes.faces
+        biots = faces.mean_face_areas * self.velocities * faces.mean_aperture / self.diffusivity
         return np.where(biots.sum() > 1e-10, biots, 0)
 
     @property
     def _area(self) -> float:
-        return float(np.average(self._face_areas, weights=self._biots))
+        return float(np.average(self.slopes.faces.mean_face_areas, weights=self._biots))
 
     @cached_property
     def _log_efficiencies(self) -> Floats:
@@ -108,14 +102,14 @@ class MapTransport:
 
     def __init__(self, flow: MapFlow, diffusivity: float) -> None:
         self.flow, raster, flux = flow, flow.cells.raster, flow.flux / flow.volume_flow
-        mixing = diffusivity * flow.cells.conductances(1) * flow.is_open / flow.volume_flow
+        mixing = diffusivity * flow.cells.diffusive_conductances * flow.is_open / flow.volume_flow
         mixing[raster.first] = mixing[raster.last] = 0
         entering = np.zeros_like(flux)
         entering[raster.first] = np.maximum(flux[raster.first], 0)
         compact, correction = _face_values(
             flow, np.abs(flux) / np.maximum(mixing, 1e-300 + 1e-12 * np.abs(flux))
         )
-        carry = raster.divergence @ diags_array(flux - entering)
+        carry = raster.outflow(flux - entering)
         self._fitted = csr_array(carry @ compact + raster.diffusion(mixing))
         self._operator = self._fitted + carry @ correction
         self._source = -(raster.divergence @ entering)

@@ -10,7 +10,6 @@ from scipy.ndimage import map_coordinates
 from scipy.special import entr
 
 from leakcfd.arrays import Floats
-from leakcfd.cache import Cache
 from leakcfd.case.kinds.base import Geometry
 from leakcfd.case.schema import Case
 from leakcfd.errors import InputError
@@ -28,6 +27,7 @@ from leakcfd.models.aperture.particles import StreamTubes
 from leakcfd.models.aperture.slopes import FaceSlopes
 from leakcfd.models.reduced.model import MeshResult, ModelError, ReducedModel, SampledMesh
 from leakcfd.models.reduced.model_error import CheckSection, estimate_model_error
+from leakcfd.models.section.airflow import Workspace
 from leakcfd.models.solution import Comparison, PointFields, Solution, compare
 from leakcfd.properties import particles
 
@@ -64,18 +64,20 @@ class MapModel(ReducedModel[MapResult]):
 
     method = "stream tubes"
     fewest_divisions = meshes_for_derivatives = 1
+    is_rough = True
 
-    def __init__(self, case: Case, domain: Domain) -> None:
+    def __init__(self, case: Case, domain: Domain, workspace: Workspace | None = None) -> None:
         assert isinstance(domain, MapDomain)
-        super().__init__(case, domain)
-        self._coarsest, self.width = domain.coarsest, domain.faces.width
-        self._faces = domain.faces.reversed() if case.flow.reverse else domain.faces
-        self._slopes = FaceSlopes(self._faces)
+        super().__init__(case, domain, workspace)
+        self._coarsest, faces, self.width = domain.coarsest, domain.faces, domain.faces.width
+        self._slopes = self.by_leak.get(
+            "slopes", lambda: FaceSlopes(faces.reversed() if case.flow.reverse else faces)
+        )
+        self._faces = self._slopes.faces
         lower, upper = self.velocities.values()
         self._uptake = WallUptake(self._slopes, self.gas.diffusivity, (lower, upper)) if self.gas else None
         rate = self.given_flow_rate
         self._drive = MapDrive(self.air, self.has_plenum, case.flow.pressure_drop, rate and rate * self.width)
-        self._cache = Cache()
         self._first_guess: MapFlow | None = None
         """Each mesh starts from the flow that was solved last."""
 
@@ -89,14 +91,11 @@ class MapModel(ReducedModel[MapResult]):
             )
 
     def solve(self, divisions: int) -> MapResult:
-        inertial, typical_flow = self._cache.get("inertia", self._solve_inertia)
-        network = self._network(divisions, inertial)
-        self._first_guess = flow = network.solve(self._first_guess)
-        gas = None
+        (network, tubes), gas = self._solve_flow(divisions), None
+        flow = self._first_guess = tubes.flow
         if self._uptake:
-            nearby = NearbyFlows(flow, network, self._slopes, typical_flow)
+            nearby = NearbyFlows(flow, network, self._slopes, self._solve_inertia()[1])
             gas = MapGas(nearby, self._uptake, by_velocity=bool(self.case.flow.mean_velocity))
-        tubes = StreamTubes(flow, self._slopes)
         shares = [gas.shares] if gas else [tubes.shares(*motion) for motion in self._particles]
         return MapResult(flow.volume_flow / self.width, flow.pressure_drop, np.array(shares), gas, flow)
 
@@ -172,7 +171,7 @@ class MapModel(ReducedModel[MapResult]):
         """Return the fields at the cells' centres, from their concentrations and a gas's uptake in m³/s."""
         cells = flow.cells
         area, shape = np.prod(cells.size), (cells.raster.rows, cells.raster.columns)
-        opening = cells.integral(lambda gap: gap) / area
+        opening = cells.opening
         velocity = flow.per_width / np.maximum(opening, 1e-3 * self.domain.gap)
         values = values.reshape(shape)
         extra = {} if rates is None else {"uptake": rates.reshape(shape) * values / area}
@@ -198,9 +197,8 @@ class MapModel(ReducedModel[MapResult]):
         The vortex force may add `vortex_loss`. And the model gives a wave the inertia of one that the air
         meets squarely, though at an angle θ only cos²θ of that acts (Squire's transformation).
         """
-        inertial, typical_flow = self._cache.get("inertia", self._solve_inertia)
-        network = self._network(2, inertial)
-        flow = network.solve(result.flow)
+        (inertial, typical_flow), (network, tubes) = self._solve_inertia(), self._solve_flow(2)
+        flow = tubes.flow
         weights = np.hypot(*flow.per_width)
         along, across, creeping = (
             np.average(flow.cells.mean(part), weights=weights)
@@ -218,21 +216,37 @@ class MapModel(ReducedModel[MapResult]):
         )
         return list(zip(particles.diffusivity(pollutant.diameters, self.air), fall, strict=True))
 
+    def _solve_flow(self, divisions: int) -> tuple[FlowNetwork, StreamTubes]:
+        """Return one mesh's network, and the stream tubes of its flow."""
+
+        def solve() -> tuple[FlowNetwork, StreamTubes]:
+            network = self._network(divisions).with_inertia(self._solve_inertia()[0])
+            return network, StreamTubes(network.solve(self._first_guess), self._slopes)
+
+        return self.by_flow.get(divisions, solve)
+
     def _solve_inertia(self) -> tuple[Floats, float]:
         """Return `FaceSlopes.per_flow`, and the typical flow at which it was taken.
 
         Two solves on the coarsest mesh fix it for all the others, so that these converge on one problem.
         """
-        network = self._network(1, np.zeros_like(self._slopes.creeping[:2]))
-        flow = network.solve()
-        flow = network.with_inertia(self._slopes.per_flow(flow.typical_flow, self.air)).solve(flow)
-        self._first_guess = flow
-        return self._slopes.per_flow(flow.typical_flow, self.air), flow.typical_flow
 
-    def _network(self, divisions: int, inertial: Floats) -> FlowNetwork:
-        rows, columns = self._coarsest
-        cells = MapCells(self._faces, Raster(divisions * rows, divisions * columns))
-        return FlowNetwork(cells, self._drive, self._slopes.creeping, inertial)
+        def solve() -> tuple[Floats, float]:
+            flow = (network := self._network(1)).solve()
+            flow = network.with_inertia(self._slopes.per_flow(flow.typical_flow, self.air)).solve(flow)
+            self._first_guess = flow
+            return self._slopes.per_flow(flow.typical_flow, self.air), flow.typical_flow
+
+        return self.by_flow.get("inertia", solve)
+
+    def _network(self, divisions: int) -> FlowNetwork:
+        """Return one mesh's network, without the inertia that the slopes add."""
+
+        def build() -> FlowNetwork:
+            cells = MapCells(self._faces, Raster(*(divisions * count for count in self._coarsest)))
+            return FlowNetwork(cells, self._drive, self._slopes.creeping)
+
+        return self.by_leak.get(divisions, build).with_drive(self._drive)
 
 
 def _solve_as_map(section: "StreamlineSection", case: Case) -> MapResult:

@@ -42,12 +42,13 @@ class StreamTubes:
     @cached_property
     def _exposures(self) -> list[Floats]:
         """What each cell would add to a slit's φ / D and to its S / v if all the air went through it."""
-        cells, stretch = self.flow.cells, self.slopes.stretch
+        cells = self.flow.cells
         # Narrower rims carry no air, but would count as endless.
         least = self.slopes.faces.mean_aperture / 100
-        diffusion = cells.integral(lambda gap: 4 / np.maximum(gap, least)) * cells.mean(stretch**2)
+        diffusion, area = cells.integrals(lambda gap: 4 / np.maximum(gap, least), np.ones_like)
+        diffusion *= cells.mean(self.slopes.squared_stretch)
         counted = self.flow.active.reshape(diffusion.shape) / self.flow.volume_flow
-        return [diffusion * counted, cells.integral(np.ones_like) * counted]
+        return [diffusion * counted, area * counted]
 
     @cached_property
     def _whole_exposures(self) -> list[Floats]:

@@ -13,13 +13,13 @@ from numpy.polynomial import legendre
 from scipy.fft import dctn, idctn
 
 from leakcfd.arrays import Floats
-from leakcfd.geometry.aperture import ApertureMap
+from leakcfd.geometry.aperture import ApertureMap, squared_norm
 from leakcfd.models.section.flow_problem import TURBULENT
 from leakcfd.properties.air import Air
 
 _WAVENUMBERS = np.geomspace(0.02, 200, 49)
 """The coefficients are tabulated at these wavenumbers, which are per half-gap."""
-_DEGREE = 96
+_DEGREE = 64
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,46 +32,67 @@ class FaceSlopes:
 
     faces: ApertureMap
 
-    @cached_property
+    @property
     def creeping(self) -> Floats:
         """The resistance tensor of creeping flow. It is exact for small waves, and for tilted plates."""
-        bend, pinch = (self._filtered_slopes(kind, over_ridges(kind, 0.0)) for kind in (False, True))
-        tensor = _outer(bend) * (1 + (bend**2).sum(axis=0) / 4) + _outer(pinch)
-        for kind in (False, True):
-            rise_x, rise_y = self._filtered_slopes(kind, along_ridges(kind))
-            tensor += _outer(np.array([-rise_y, rise_x]))
-        tensor[:2] += 1
-        return tensor
+        return self._at_rest[0]
+
+    @property
+    def squared_stretch(self) -> Floats:
+        """The square of the ratio of the mid-surface's area to that in plan, for each patch."""
+        return self._at_rest[1]
+
+    @property
+    def steepness(self) -> float:
+        """The r.m.s. slope of a face where the crack is open, less what is too fine for the air to follow."""
+        return self._at_rest[2]
 
     def inertial(self, reynolds: float) -> Floats:
         """Return the xx and yy that inertia adds to the tensor at this Reynolds number on the gap."""
-        gains = ((kind, over_ridges(kind, reynolds) - over_ridges(kind, 0.0)) for kind in (False, True))
-        return np.sum([self._filtered_slopes(kind, np.maximum(gain, 0)) ** 2 for kind, gain in gains], axis=0)
+        tensor = np.zeros((2, *self.faces.open_patches.shape))
+        for pinching in self._spectra:
+            gain = over_ridges(pinching, reynolds) - over_ridges(pinching, 0.0)
+            slopes = self._filtered_slopes(pinching, np.maximum(gain, 0))
+            tensor += np.square(slopes, out=slopes)
+        return tensor
 
     def per_flow(self, typical_flow: float, air: Air) -> Floats:
         """Return the `inertial` tensor at a typical flow per width (m²/s), divided by that flow."""
         return self.inertial(min(typical_flow / air.kinematic_viscosity, TURBULENT)) / typical_flow
 
     @cached_property
-    def stretch(self) -> Floats:
-        """The area of the surface midway between the faces over that in plan, for each patch."""
-        return np.sqrt(1 + (self._filtered_slopes(False, along_ridges(False)) ** 2).sum(axis=0))
+    def _at_rest(self) -> tuple[Floats, Floats, float]:
+        """The values of `creeping`, `squared_stretch` and `steepness`, which share their transforms."""
+        is_open = self.faces.open_patches
+        xx, yy, xy = tensor = np.zeros((3, *is_open.shape))
+        squared_stretch, mean_square = np.ones(is_open.shape), 0.0
+        for pinching in self._spectra:
+            coefficient = over_ridges(pinching, 0.0)
+            over, along = (self._filtered_slopes(pinching, c) for c in (coefficient, along_ridges(pinching)))
+            squares = squared_norm(over)
+            mean_square += squares.mean(where=is_open) / coefficient[0]
+            if not pinching:
+                over *= np.sqrt(1 + squares / 4)
+                squared_stretch += squared_norm(along)
+            xx += over[0] ** 2 + along[1] ** 2
+            yy += over[1] ** 2 + along[0] ** 2
+            xy += over[0] * over[1] - along[0] * along[1]
+        tensor[:2] += 1
+        return tensor, squared_stretch, float(np.sqrt(mean_square))
 
     @cached_property
-    def steepness(self) -> float:
-        """The r.m.s. slope of a face where the crack is open, less what is too fine for the air to follow."""
-        coefficients = {kind: over_ridges(kind, 0.0) for kind in (False, True)}
-        squares = sum(
-            (self._filtered_slopes(kind, c / c[0]) ** 2).sum(axis=0) for kind, c in coefficients.items()
-        )
-        return float(np.sqrt(np.average(squares, weights=self.faces.open_patches)))
+    def _spectra(self) -> dict[bool, Floats]:
+        """The cosine transforms of the slopes of the mid-surface (False) and of half the opening (True).
 
-    @cached_property
-    def _spectra(self) -> list[Floats]:
-        """The cosine transforms of the slopes of the mid-surface, and of half the opening."""
+        A level surface is left out, as is the mid-surface of a map that gives only its opening.
+        """
         faces = self.faces
-        surfaces = (faces.lower + faces.upper) / 2, np.maximum(faces.opening, 0) / 2
-        return [dctn(faces.slopes(surface), axes=(1, 2)) for surface in surfaces]
+        surfaces = {False: (faces.lower + faces.upper) / 2, True: np.maximum(faces.opening, 0) / 2}
+        return {
+            pinching: dctn(faces.slopes(surface), axes=(1, 2), overwrite_x=True)
+            for pinching, surface in surfaces.items()
+            if np.ptp(surface)
+        }
 
     @cached_property
     def _wavenumbers(self) -> Floats:
@@ -84,11 +105,7 @@ class FaceSlopes:
     def _filtered_slopes(self, pinching: bool, coefficient: Floats) -> Floats:
         """Return the slopes along x and y, with each wave scaled by the square root of its coefficient."""
         gain = np.sqrt(np.interp(self._wavenumbers, _WAVENUMBERS, coefficient))
-        return idctn(self._spectra[pinching] * gain, axes=(1, 2))
-
-
-def _outer(vector: Floats) -> Floats:
-    return np.array([vector[0] ** 2, vector[1] ** 2, vector[0] * vector[1]])
+        return idctn(self._spectra[pinching] * gain, axes=(1, 2), overwrite_x=True)
 
 
 def along_ridges(pinching: bool) -> Floats:

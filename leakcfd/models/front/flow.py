@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse import csr_array, diags_array
 
-from leakcfd.arrays import Floats
+from leakcfd.arrays import Floats, Ints
 from leakcfd.correlations.unified import ENERGY_FACTOR, FITTED, loss_coefficient
 from leakcfd.errors import ConvergenceError
 from leakcfd.fv.linear.sparse import Factors, superlu
@@ -104,8 +104,20 @@ class Duct:
 
         Moving the walls out by δ raises ∫φ by δ ∮(∂φ/∂n)², which is Hadamard's formula.
         """
-        drag = (self.volumes.sizes - self.stiffness @ self.shape)[self._on_wall]
-        return float(6 * self.carried.sum() / np.sum(drag**2 / self._rim[self._on_wall]))
+        return float(6 * self.carried.sum() / np.sum(self._drag**2 / self._rim[self._on_wall]))
+
+    @cached_property
+    def rim_cells(self) -> tuple[Ints, Floats, Floats]:
+        """The points on the walls that air passes, with each one's cell's height and ∂φ/∂n, both in m."""
+        conductance = -(self.stiffness @ ~self._on_wall)[self._on_wall]
+        is_swept = (conductance > 0) & (self._drag > 0)
+        rim = np.flatnonzero(self._on_wall)[is_swept]
+        return rim, self._rim[rim] / conductance[is_swept], self._drag[is_swept] / self._rim[rim]
+
+    @cached_property
+    def _drag(self) -> Floats:
+        """The integral of ∂φ/∂n over the wall in each volume that has one, in m²."""
+        return (self.volumes.sizes - self.stiffness @ self.shape)[self._on_wall]
 
     def solve_local_slits(self) -> Floats:
         """Return at each point the gap of the slit whose jet has the energy of the flow there, in m.

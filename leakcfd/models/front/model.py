@@ -13,10 +13,11 @@ from leakcfd.geometry.domain import Domain
 from leakcfd.geometry.front import Mouth, slot
 from leakcfd.models.front.ageing import LayeredDuct
 from leakcfd.models.front.flow import Duct, DuctFlow
-from leakcfd.models.front.settling import Chords
-from leakcfd.models.front.transport import DuctGas, DuctShares, DuctTransport
+from leakcfd.models.front.particles import Chords, diffuse
+from leakcfd.models.front.transport import DuctGas, DuctShares
 from leakcfd.models.reduced.model import MeshResult, ModelError, ReducedModel, SampledMesh
 from leakcfd.models.reduced.model_error import CheckSection, estimate_model_error
+from leakcfd.models.section.airflow import Workspace
 from leakcfd.models.solution import Comparison, PointFields, Solution, WidthClasses, compare
 from leakcfd.properties import particles
 
@@ -45,16 +46,16 @@ class FrontModel(ReducedModel[FrontResult]):
     meshes_for_derivatives = 2
     resolves_tiny_penetration = True
 
-    def __init__(self, case: Case, domain: Domain) -> None:
+    def __init__(self, case: Case, domain: Domain, workspace: Workspace | None = None) -> None:
         assert isinstance(domain, Mouth)
-        super().__init__(case, domain)
+        super().__init__(case, domain, workspace)
         self._mouth, self.width = domain, domain.measures["crack_length"]
         # One cell may span a passage, and a mesh needs points inside that.
         self.fewest_divisions = 2 if self.base_cells < 20_000 else 1
 
     def solve(self, divisions: int) -> FrontResult:
-        duct, pollutant = Duct.of(self._mouth, divisions), self.case.pollutant
-        flow, gas = self._solve_flow(duct), None
+        flow = self.by_flow.get(divisions, partial(self._solve_flow, divisions))
+        duct, pollutant, gas = flow.duct, self.case.pollutant, None
         if self.gas:
             gas = DuctGas(
                 flow, self.gas.diffusivity, self.velocities, self._flow_growth, self.case.solver.relative
@@ -62,10 +63,11 @@ class FrontModel(ReducedModel[FrontResult]):
             passed = [gas.passed]
         else:
             diffusivities = particles.diffusivity(pollutant.diameters, self.air)
-            passed = [DuctTransport.of(flow, one, self.velocities).solve().passed for one in diffusivities]
+            passed = diffuse(flow, diffusivities, self.velocities)
         interaction = np.zeros(len(passed))
         if gas is None and any(pollutant.downward):
-            chords = Chords.along_gravity(duct, pollutant.downward, divisions)
+            cut = duct, pollutant.downward, divisions
+            chords = self.by_leak.get(cut, partial(Chords.along_gravity, *cut))
             speeds = particles.settling_velocity(pollutant.diameters, pollutant.particle_density, self.air)
             for size, speed in enumerate(speeds):
                 passed[size], interaction[size] = chords.add_settling(flow, passed[size], speed)
@@ -153,8 +155,9 @@ class FrontModel(ReducedModel[FrontResult]):
             return self.domain.gap / self.width * (self.case.geometry.kind in ("hole", "slot"))
         return None
 
-    def _solve_flow(self, duct: Duct) -> DuctFlow:
-        slits = duct.solve_local_slits() if self.has_plenum else None
+    def _solve_flow(self, divisions: int) -> DuctFlow:
+        duct = self.by_leak.get(divisions, partial(Duct.of, self._mouth, divisions))
+        slits = self.by_leak.get(duct, duct.solve_local_slits) if self.has_plenum else None
         if (rate := self.given_flow_rate) is not None:
             return DuctFlow.at_volume_flow(duct, self.air, rate * self.width, slits)
         return DuctFlow(duct, self.air, self.case.flow.pressure_drop or 0.0, slits)

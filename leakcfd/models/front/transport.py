@@ -28,7 +28,8 @@ from leakcfd.models.uncertainty.response import ITERATION_TOLERANCE, LogDerivati
 _ENDS = np.array([0.0, 1.0])
 _SHIFT = 4.0
 """The growth of the basis is tuned to this rate of decay per depth."""
-_DEPTHS = np.array([0.03, 0.3, 1.0])
+SHALLOWEST = 0.03
+_DEPTHS = np.array([SHALLOWEST, 0.3, 1.0])
 """The residuals are taken at the inlet and at these depths."""
 _SHARE_TOLERANCE = 2e-6
 _MAX_ROUNDS = 40
@@ -137,11 +138,16 @@ class DuctTransport:
             sinks * depth / total,
         )
 
-    def solve(self, relative: bool = False) -> "DuctConcentration":
-        """Grow a basis from the constant until three rounds agree on the shares, and perhaps on ln P."""
+    def solve(self, relative: bool = False, throughout: bool = False) -> "DuctConcentration":
+        """Grow a basis from the constant until three rounds agree on the shares.
+
+        With ``relative`` they must agree on ln P too. With ``throughout`` they must agree on what is left at
+        each depth from `SHALLOWEST` on, so that the basis serves for any wall that is so much thinner.
+        """
         history = []
         for found in self._rounds(np.ones((1, len(self.carry)))):
-            history.append(np.append(found.passed.shares, relative * transfer_units(found.penetration)))
+            left = found.basis @ self.carry @ found.modes.at(_DEPTHS) if throughout else []
+            history.append([*found.passed.shares, relative * transfer_units(found.penetration), *left])
             if len(history) > 2 and np.ptp(history[-3:], axis=0).max() < _SHARE_TOLERANCE:
                 break
         return found

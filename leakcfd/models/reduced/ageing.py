@@ -38,7 +38,7 @@ def solve_reduced_ageing(
         velocities = {name: min(velocity, _FASTEST) / 2 for name, velocity in velocities.items()}
         passed = coarsest.gas.penetration_with(velocities)
     walls = {name: Wall(uptake_velocity=velocity) for name, velocity in velocities.items()}
-    checked = type(model)(model.case.model_copy(update={"walls": walls}), model.domain)
+    checked = type(model)(model.case.model_copy(update={"walls": walls}), model.domain, model.workspace)
     steady = solve_reduced(checked, progress, fields=False, quoted=False)[0]
     finest: SampledMesh
 

@@ -11,11 +11,13 @@ from typing import Generic, TypeVar
 import numpy as np
 
 from leakcfd.arrays import Floats
+from leakcfd.cache import Cache
 from leakcfd.case.schema import Case
 from leakcfd.correlations import flow, gas, particles
 from leakcfd.errors import InputError
 from leakcfd.geometry.domain import Domain
 from leakcfd.models.ageing.leak import SampledLeak
+from leakcfd.models.section.airflow import Workspace
 from leakcfd.models.size_curve import microns
 from leakcfd.models.solution import Comparison, PointFields, Solution, WidthClasses
 from leakcfd.models.uncertainty.response import MeshResponse
@@ -65,13 +67,21 @@ class ReducedModel(ABC, Generic[OwnResult]):
     """Meshes with fewer divisions than this are too coarse to be worth solving."""
     meshes_for_derivatives: int
     """Sensitivities come from so many meshes. It is two if the coarsest alone would miss by 1 %."""
+    is_rough = False
+    """If true, the leak may have detail that is finer than the first meshes."""
     resolves_tiny_penetration = False
     """If true, a gas's penetration on each mesh keeps its digits however small it is."""
     width: float
     """The volume flow divided by the flow rate, in m."""
 
-    def __init__(self, case: Case, domain: Domain) -> None:
-        self.case, self.domain = case, domain
+    def __init__(self, case: Case, domain: Domain, workspace: Workspace | None = None) -> None:
+        self.case, self.domain, self.workspace = case, domain, workspace
+        key = domain, case.flow.reverse, case.flow.entrance, case.air
+        self.by_leak: Cache = workspace.reduced.get(key, Cache) if workspace else Cache()
+        """Holds what neither the drive nor the pollutant changes, for the next case in the ``workspace``."""
+        last_flow = self.by_leak.get("last flow", lambda: Cache(capacity=1))
+        self.by_flow: Cache = last_flow.get(case.flow, Cache)
+        """Holds what no pollutant changes, likewise."""
         self.base_cells = domain.family.base.cell_count
         self.air, self.gas = case.resolved_air(), case.resolved_gas()
         self.velocities = case.uptake_velocities(domain.walls)

@@ -1,6 +1,7 @@
 """Refine a reduced model to the tolerance, estimate its own error, and build its solution."""
 
-from collections.abc import Mapping, Sequence
+import math
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import cache
 
@@ -17,6 +18,7 @@ from leakcfd.fv.convergence import (
     Level,
     Progress,
     resolved_penetration,
+    tolerance_unit,
     transfer_units,
 )
 from leakcfd.fv.richardson import planned_divisions, refine_goals
@@ -33,6 +35,8 @@ _USELESS_RESISTANCE = 2 / 3
 """A greater model error leaves a factor of five in the flow."""
 _USELESS_TO_QUOTE, _USELESS_AT_ALL = 0.25, 0.5
 """Greater model errors leave open half of all possible penetrations, and all of them."""
+_USEFUL_SHARE = 0.5
+"""Unless the case states a tolerance, the flow's bar need not be less than this share of its model error."""
 
 
 def solve_reduced(
@@ -48,18 +52,27 @@ def solve_reduced(
     names = ["penetration", *(UPTAKE + wall for wall in model.domain.walls)]
     suffixes = [f" of {microns([size])} (size {n})" for n, size in enumerate(diameters, 1)] or [""]
     goals = [[name + suffix for name in names] for suffix in suffixes]
-    study, finest, gases = _refine(model, goals, progress)
+    errors: dict[MeshResult, ModelError] = {}
+
+    def estimate_error(result: MeshResult, estimates: Mapping[str, Estimate]) -> ModelError:
+        if result not in errors:
+            if progress:
+                progress("estimating the model error")
+            errors[result] = model.model_error(result, _shares(estimates, goals)[:, 0])
+        return errors[result]
+
+    def useful_bar(result: MeshResult, estimates: Mapping[str, Estimate]) -> float:
+        return _USEFUL_SHARE * estimate_error(next(iter(errors), result), estimates).resistance
+
+    may_loosen = quoted and model_error and "tolerance" not in case.solver.model_fields_set
+    study, finest, gases = _refine(model, goals, progress, useful_bar if may_loosen else None)
     if TRANSFER_UNITS in study.estimates:
         penetration = resolved_penetration(study.estimates)
         study = replace(study, estimates={**study.estimates, "penetration": penetration})
 
-    # Extrapolation can carry a share just below zero.
-    shares = np.maximum([[study.estimates[goal].value for goal in row] for row in goals], 0)
-    shares /= shares.sum(axis=1, keepdims=True)
+    shares = _shares(study.estimates, goals)
     shown = int(shares[:, 0].argmax())
-    if progress and model_error:
-        progress("estimating the model error")
-    error = model.model_error(finest, shares[:, 0]) if model_error else ModelError(0.0, np.zeros(len(shares)))
+    error = estimate_error(finest, study.estimates) if model_error else ModelError(0.0, np.zeros(len(shares)))
     penetration_errors = _with_flow_error(case, error, shares[:, 0])
     limit = _USELESS_TO_QUOTE if quoted else _USELESS_AT_ALL
     _refuse_useless(model, finest, error, penetration_errors, limit)
@@ -73,6 +86,7 @@ def solve_reduced(
         penetration_model_error=float(penetration_errors[shown]),
         reduced=_reduced_flow(model, finest, solution, error.resistance, shown),
     ).with_warnings(*error.notes, *_cautions(model, finest, error.resistance, penetration_errors))
+    solution = _with_tolerance_reached(solution, case, study.estimates[_flow_goal(case)])
     if not diameters:
         return solution, _response(model, solution, gases)
     bars = np.array([[study.estimates[goal].error for goal in row] for row in goals])
@@ -85,12 +99,34 @@ def _flow_goal(case: Case) -> str:
     return "flow_rate" if case.flow.pressure_drop else "pressure_drop"
 
 
+def _shares(estimates: Mapping[str, Estimate], goals: Sequence[Sequence[str]]) -> Floats:
+    """Return the converged `MeshResult.shares`, with any that extrapolation carried below zero put back."""
+    shares = np.maximum([[estimates[goal].value for goal in row] for row in goals], 0)
+    return shares / shares.sum(axis=1, keepdims=True)
+
+
+def _with_tolerance_reached(solution: Solution, case: Case, flow: Estimate) -> Solution:
+    """If refinement chose to stop short of the default tolerance, say so, and record the one that it met."""
+    bar = flow.error / flow.value
+    if not solution.converged or bar <= case.solver.tolerance:
+        return solution
+    solver = {**solution.case["solver"], "tolerance": math.ceil(1e4 * bar) / 1e4}
+    return replace(solution, case={**solution.case, "solver": solver}).with_warnings(
+        f"The mesh was refined only until the bar on {_flow_goal(case)}, {bar:.1%}, was well within the "
+        "model's own error. Set solver.tolerance to refine further."
+    )
+
+
 def _refine(
-    model: ReducedModel, goals: Sequence[Sequence[str]], progress: Progress | None
+    model: ReducedModel,
+    goals: Sequence[Sequence[str]],
+    progress: Progress | None,
+    useful_bar: Callable[[MeshResult, Mapping[str, Estimate]], float] | None,
 ) -> tuple[Convergence, MeshResult, dict[int, MeshResponse | None]]:
     """Return the refinement, the result on its finest mesh, and the gas on each mesh by its divisions.
 
-    ``goals`` names each entry of `MeshResult.shares`.
+    ``goals`` names each entry of `MeshResult.shares`. Once those meet the tolerance, the flow need only meet
+    the relative bar that ``useful_bar`` returns, if that function is given.
     """
     settings, flow_goal = model.case.solver, _flow_goal(model.case)
     gases: dict[int, MeshResponse | None] = {}
@@ -107,6 +143,13 @@ def _refine(
             values[TRANSFER_UNITS] = transfer_units(values["penetration"])
         return values
 
+    def is_enough(estimates: Mapping[str, Estimate]) -> bool:
+        flow, others = estimates[flow_goal], (key for key in estimates if key != flow_goal)
+        units = ((estimates[key].error, tolerance_unit(key, estimates[key].value)) for key in others)
+        if not useful_bar or any(bar > settings.tolerance * unit for bar, unit in units):
+            return False
+        return flow.error <= useful_bar(finest, estimates) * flow.value
+
     study = refine_goals(
         measure,
         model.base_cells,
@@ -114,6 +157,8 @@ def _refine(
         settings.max_cells,
         progress,
         fewest=model.fewest_divisions,
+        is_rough=model.is_rough,
+        is_enough=is_enough,
     )
     return study, finest, {level.divisions: gases[level.divisions] for level in study.levels}
 

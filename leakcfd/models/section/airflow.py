@@ -59,8 +59,8 @@ class Workspace:
     def __init__(self) -> None:
         # A straight crack may be solved both as a half and whole.
         self._domains, self._spaces, self._airflows = Cache(capacity=1), Cache(capacity=2), Cache(capacity=2)
-        self.reduced = Cache(capacity=1_000_000)
-        """Holds the meshes and flows of a front view or a map. An entry's size is its number of cells."""
+        self.reduced = Cache(capacity=1)
+        """Holds the meshes and the flows of the last front view or map."""
 
     def domain(self, case: Case) -> Domain:
         """Return the case's domain as it is solved."""

@@ -1,19 +1,76 @@
-"""Particles that settle in a front view. Each falls along one chord, and each chord is a slit of its own."""
+"""Particles in a front view. They diffuse as a gas does, and settle along upright chords of the mouth."""
 
+import math
+from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
+from scipy.linalg import eigh_tridiagonal
 from scipy.sparse import csr_array
 from scipy.spatial import KDTree
 
 from leakcfd.arrays import Floats, Ints
 from leakcfd.models.front.flow import Duct, DuctFlow
-from leakcfd.models.front.transport import DuctShares
+from leakcfd.models.front.transport import SHALLOWEST, DuctShares, DuctTransport
 from leakcfd.models.reduced.slit import equivalent_phi, particle_shares
 
 _LINES_PER_GAP = 3
 """So many vertical lines are drawn in each gap's width, for each division of the mesh."""
 _MOST_LINES = 50_000
+_LEVEQUE = 3 ** (1 / 3) * 1.5 / math.gamma(1 / 3)
+"""A perfect sink in a shear s takes this × (s D² L²)^⅓ per width, over a length L."""
+_THICKEST_LAYER = 100.0
+"""The first cell's error no longer changes beyond this value of DL/(s h³)."""
+
+
+def diffuse(flow: DuctFlow, diffusivities: Floats, velocities: Mapping[str, float]) -> list[DuctShares]:
+    """Return where particles of each diffusivity, in m²/s, end up if they do not settle.
+
+    To a perfect sink, a lesser diffusivity is as a thinner wall. So the basis that is grown for one size
+    serves for those that diffuse up to 1 / `SHALLOWEST` times more slowly.
+    """
+    found, least_served = {}, math.inf
+    for diffusivity in np.unique(diffusivities)[::-1]:
+        equations = DuctTransport.of(flow, diffusivity, velocities)
+        if diffusivity < least_served:
+            solved, least_served = equations.solve(throughout=True), SHALLOWEST * diffusivity
+        else:
+            solved = equations.solve_on(solved.basis)
+        found[diffusivity] = _with_thin_layers(flow, diffusivity, solved.passed)
+    return [found[diffusivity] for diffusivity in diffusivities]
+
+
+def _with_thin_layers(flow: DuctFlow, diffusivity: float, solved: DuctShares) -> DuctShares:
+    """Add the deposit that a mesh misses where the depleted layer is thinner than the cell at the wall.
+
+    This is a wall function: Lévêque's exact deposit at the local shear s, less what the scheme gives for that
+    problem on even cells of the local height h. Once the layer is resolved, that is of second order in h.
+    """
+    duct, depth = flow.duct, flow.duct.mouth.depth
+    rim, height, slope = duct.rim_cells
+    shear = slope * flow.developed_share[rim] * flow.pressure_drop / (flow.air.viscosity * depth)
+    reach = np.minimum(diffusivity * depth / (shear * height**3), _THICKEST_LAYER)
+    missed = shear * height**2 * (_LEVEQUE * reach ** (2 / 3) - _deposit_on_even_cells(reach))
+    by_wall = (
+        np.array([duct.wall_lengths[name][rim] @ missed for name in duct.mouth.walls]) / flow.volume_flow
+    )
+    kept = 1 / (1 + by_wall.sum())
+    return DuctShares(kept * (solved.shares + np.append(0, by_wall)), kept * solved.exit)
+
+
+def _deposit_on_even_cells(reach: Floats) -> Floats:
+    """Return Σ j (1 − cⱼ) for j dcⱼ/dτ = cⱼ₋₁ − 2cⱼ + cⱼ₊₁ and c₀ = 0, at each τ, starting from cⱼ = 1."""
+    reaches, deposits = _even_cells_table()
+    return reach * np.interp(reach, reaches, deposits / reaches)
+
+
+@cache
+def _even_cells_table() -> tuple[Floats, Floats]:
+    """Return some values of τ, and `_deposit_on_even_cells` at each, from the equations' modes."""
+    j, reaches = np.arange(1.0, 41), np.geomspace(1e-5, _THICKEST_LAYER, 2000)
+    rates, modes = eigh_tridiagonal((2 - (j == j[-1])) / j, -1 / np.sqrt(j[1:] * j[:-1]))
+    return reaches, -np.expm1(-np.outer(reaches, rates)) @ (np.sqrt(j) @ modes) ** 2
 
 
 @dataclass(frozen=True, eq=False)
