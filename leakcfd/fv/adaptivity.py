@@ -15,7 +15,6 @@ from leakcfd.arrays import Bools, Floats, Ints
 from leakcfd.cache import Cache
 from leakcfd.errors import ConvergenceError, InputError
 from leakcfd.fv.convergence import (
-    RELATIVE_KEYS,
     TRANSFER_UNITS,
     Convergence,
     Estimate,
@@ -34,10 +33,10 @@ from leakcfd.fv.space import Space, volume_count
 from leakcfd.mesh.cells import Cells, add_corner_layers, bisect_strips
 
 LOWEST_ORDER, HIGHEST_ORDER = 2, 8
-NEWTON_SHARE = 0.03
+NEWTON_SHARE = 0.1
 """Newton's last correction is at most this share of the tolerance."""
 
-_FIRST_NEWTON_TOLERANCE, _LOOSEST_NEWTON_TOLERANCE = 1e-2, 1e-3
+_FIRST_NEWTON_TOLERANCE, _LOOSEST_NEWTON_TOLERANCE = 5e-2, 1e-3
 _MAX_LEVELS, _MAX_ATTEMPTS = 30, 10
 _SURELY_STEADY = 3.0
 """No flow is unsteady below this Reynolds number."""
@@ -50,14 +49,14 @@ _AIM = 0.7
 """A refinement aims at this share of the tolerance."""
 _STAGNANT = 0.7
 """A refinement that leaves more of the bar than this is followed by a higher order."""
-_MAX_BAR_OVER_MAP = 10.0
+_MAX_BAR_OVER_MAP = 3.0
 """In setting a refinement's target, a bar counts as at most this multiple of the mapped error."""
-_UNMARKED, _UNMARKED_AT_HIGH_ORDER = 0.4, 0.7
+_UNMARKED, _UNMARKED_AT_HIGH_ORDER = 0.5, 0.7
 """This share of the target may stay in cells that are not refined. Past order 4 the others keep little."""
 _MAX_BULK = 0.97
 """One step marks at most this share of the error: while that is large, its map is not to be trusted far."""
 _GAIN_PER_LAYER, _MAX_LAYERS = 4.0, 3
-_SINGULAR_DECAY = 0.2
+_SINGULAR_DECAY = 0.3
 """A cell at a mild corner feels its singularity if its error falls more slowly than this with the order."""
 _DISSIPATION_UNMARKED = 0.2
 
@@ -166,7 +165,7 @@ class AdaptiveSolver:
         goals, widest, shortfall = [evaluate(flow) for flow in flows[-2:]], np.inf, None
         while True:
             estimate_error = cache(goals[-1].estimate_error)
-            bars = _error_bars(goals, estimate_error)
+            bars = _error_bars(flows, goals, estimate_error)
             before, (key, widest) = widest, max(bars.items(), key=lambda item: item[1])
             if widest <= tolerance:
                 break
@@ -287,18 +286,18 @@ class AdaptiveSolver:
         raise _no_flow(start, "Neither finer cells nor steps in time led to one.")
 
 
-def _error_bars(goals: Sequence[GoalValues], estimate_error: Callable[[], ErrorMap]) -> dict[str, float]:
+def _error_bars(
+    flows: Sequence[FlowSolution], goals: Sequence[GoalValues], estimate_error: Callable[[], ErrorMap]
+) -> dict[str, float]:
     """Return the bar on each goal of the last level, as the tolerance measures it.
 
-    One level alone gives 1.
+    One level alone gives 1. The lowest order is only a start, so the change from it says nothing.
     """
     if len(goals) == 1:
         return dict.fromkeys(goals[-1].values, 1.0)
-    now, before = goals[-1].values, goals[-2].values
+    now, before = goals[-1].values, goals[-1 if flows[-2].space.order == LOWEST_ORDER else -2].values
     return {
-        key: error_bar(
-            error, (now[key] - before[key]) / max(tolerance_unit(key, now[key]), 1e-300), key in RELATIVE_KEYS
-        )
+        key: error_bar(error, (now[key] - before[key]) / max(tolerance_unit(key, now[key]), 1e-300))
         for key, error in zip(now, estimate_error().totals.tolist(), strict=True)
     }
 

@@ -1,15 +1,16 @@
 """The error estimator: a dual-weighted residual (DWR) for each goal, by cell and by direction.
 
-A goal is an answer that is wanted, such as the flow rate. Leaving a mode out of the solution changes a goal
-by that mode's residual, weighted by the same mode of the goal's adjoint. The two highest modes that are
-present show how fast such terms fall, and so what the modes beyond them would have added. Sizes are summed,
-so errors of opposite sign never hide each other.
+A goal is an answer that is wanted, such as the flow rate. A residual changes a goal by that residual weighted
+by the goal's adjoint. Some residuals are known, such as what upwinding adds. That of the modes which the
+cells lack is not, so it is judged from the highest mode that they have. Each term carries its own margin, and
+their sizes are summed, so errors of opposite sign never hide each other and the sum is the error bar.
 
 The constants were set on random leaks, and validation/solver/error_bars.py judges them on others.
 """
 
 from dataclasses import dataclass
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import legendre
@@ -23,15 +24,28 @@ from leakcfd.mesh.cells import INNER, KINK
 LEAST_BAR = 1e-9
 """No error bar is smaller than this, which is about what round-off leaves."""
 
-_FLOW_SAFETY, _FRACTION_SAFETY = 3.0, 4.0
-"""A gas has one order less than its flow, so its series is judged from earlier terms, with more margin."""
 _CHANGE_SHARE = 0.25
-_FASTEST_DECAY, _SLOWEST_DECAY, _CORNER_DECAY = 0.05, 0.5, 0.62
-"""The ratio of one mode's term to the last one's is believed only between these limits."""
-_SKIPPED_MODE = 0.002
+_AT_SINGULARITY = 3.0
+"""The terms of the modes fall slowly at a singularity, so their share is this many times greater."""
+_SKIPPED_MODE = 0.008
 """Symmetry can empty the highest mode, so the error is at least this share of the term before."""
+_FASTEST_DECAY, _SLOWEST_DECAY, _CORNER_DECAY = 0.07, 0.35, 0.62
+"""One order more is expected to leave a share of the modes' term that lies between these limits."""
+_RESIDUAL_DECAY = 0.28
+"""One order more is expected to leave at least this share of the other terms."""
 _LAYERS_PER_ORDER = 0.5
 """A cell resolves this many depths of a Brinkman layer for each order."""
+
+
+class Margins(NamedTuple):
+    """The factors on the terms of the highest mode and of upwinding, for each order past the second."""
+
+    mode: float
+    upwinding: float
+
+
+FLOW_MARGINS, GAS_MARGINS = Margins(0.35, 1.5), Margins(0.22, 2.5)
+"""A gas has one order less than its flow, so its highest mode holds more of the true profile."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +61,7 @@ class ErrorMap:
 
     @property
     def totals(self) -> Floats:
-        """The estimated error of each goal."""
+        """The bound on the error of each goal."""
         return self.present.sum(axis=(1, 2))
 
     def plus_uniform(self, errors: Floats) -> "ErrorMap":
@@ -68,13 +82,16 @@ class ErrorMap:
 
 
 class DualWeightedResidual:
-    """The residuals of a solution's two highest modes and of its upwinding, ready to weight by any adjoint.
+    """The residuals of a solution in each cell, ready to weight by any adjoint.
 
     In each cell and coordinate, let η₁ and η₀ be |zᵀ P A P u| for the highest mode and the one before, where
-    A is the cell's matrix, u the solution, z the adjoint and P the projection onto that mode. The indicator
-    continues them as a geometric series, and adds the upwinding r, which is an error in itself::
+    A is the cell's matrix, u the solution, z the adjoint and P the projection onto that mode. With r for the
+    upwinding and d for the cell's leftover divergence, the indicator is::
 
-        η = max(η₁ θ / (1 − θ), 0.002 η₀) + |zᵀ r|,    θ = η₁ / η₀, kept between limits
+        η = max((p − 2) a η₁, 0.008 η₀) + (p − 2) (b |zᵀ r| + |zᵀ d|)
+
+    Here a and b are the `Margins`. They grow with the space's order p, since a singular solution's terms fall
+    only as a power of p, so that what lies beyond the last of them is in proportion to p.
 
     Args:
         space: The space that the solution is in.
@@ -82,7 +99,9 @@ class DualWeightedResidual:
         upwind_residual: r in the owned cells, with a first axis for the two coordinates.
         solution: u in every cell, as one or more fields end to end.
         orders: The order of each of those fields.
-        has_thin_layer: The cells that hold a layer too thin for them, which acts as a corner does.
+        margins: The margins for this kind of solution.
+        is_singular: The cells that hold a singularity or a thin layer which d does not measure.
+        divergence_residual: d in the owned cells, if the solution is a flow.
     """
 
     def __init__(
@@ -92,43 +111,49 @@ class DualWeightedResidual:
         upwind_residual: Floats,
         solution: Floats,
         orders: tuple[int, ...],
-        has_thin_layer: Bools | bool = False,
+        margins: Margins,
+        is_singular: Bools,
+        divergence_residual: Floats | None = None,
     ) -> None:
         self._space, projections = space, _highest_mode_projections(orders)
         modes = solution[space.owned] @ projections.swapaxes(1, 2)
         residuals = np.ascontiguousarray((matrices @ modes.transpose(1, 2, 0)).transpose(2, 0, 1))
-        self._residuals = np.concatenate([residuals @ projections, upwind_residual]).transpose(1, 2, 0)
+        reach = max(space.order - 2, 1)
+        divergence = 0 * modes[0] if divergence_residual is None else divergence_residual
+        known = reach * np.vstack([margins.upwinding * upwind_residual, [divergence]])
+        self._residuals = np.vstack([residuals @ projections, known]).transpose(1, 2, 0)
+        self._share = reach * margins.mode * np.where(is_singular, _AT_SINGULARITY, 1.0)[:, None]
         # Beside a corner the smooth part falls fast, and hides the singular part, which does not.
-        angle = np.maximum(space.cells.corner_angles.max(axis=1), np.pi * has_thin_layer)
-        self._fastest_decay = np.interp(angle, [KINK, np.pi / 2], [_FASTEST_DECAY, _CORNER_DECAY])
+        angle = space.cells.corner_angles.max(axis=1)
+        self._fastest_decay = np.interp(angle, [KINK, np.pi / 2], [_FASTEST_DECAY, _CORNER_DECAY])[:, None]
 
     def estimate(self, adjoints: Floats) -> ErrorMap:
         """Return the error indicators of goals with these adjoints, of shape (goals, cells, nodes)."""
-        owned, terms = self._space.owned, np.zeros((*adjoints.shape[:2], 6))
+        owned, terms = self._space.owned, np.zeros((*adjoints.shape[:2], self._residuals.shape[-1]))
         terms[:, owned] = np.abs(adjoints[:, owned].swapaxes(0, 1) @ self._residuals).swapaxes(0, 1)
-        terms = self._space.backend.global_sum(terms)
-        last, before, upwinding = terms[..., :2], terms[..., 2:4], terms[..., 4:]
-        observed = np.minimum(last / np.maximum(before, 1e-300), _SLOWEST_DECAY)
-        decay = np.maximum(observed, self._fastest_decay[:, None])
-        error = np.maximum(last * decay / (1 - decay), _SKIPPED_MODE * before) + upwinding
-        return ErrorMap(error, error * decay)
+        terms = self._space.backend.global_sum(terms) + 1e-300
+        last, before, upwinding, divergence = terms[..., :2], terms[..., 2:4], terms[..., 4:6], terms[..., 6:]
+        missing = np.maximum(self._share * last, _SKIPPED_MODE * before)
+        # The divergence has no direction, so it is blamed on each as the other terms are.
+        directed = missing + upwinding
+        known = upwinding + divergence * (directed / directed.sum(axis=-1, keepdims=True))
+        decay = np.maximum(np.minimum(last, _SLOWEST_DECAY * before) / before, self._fastest_decay)
+        return ErrorMap(missing + known, missing * decay + known * np.maximum(decay, _RESIDUAL_DECAY))
 
 
-def error_bar(estimated_error: float, last_change: float, is_relative: bool) -> float:
-    """Return a goal's error bar: max(S × estimated error, ¼ |change from the level before|), from 1e-9 to 1.
-
-    The safety factor S is 3 for a relative error, such as a flow's, and 4 for a fraction of the gas.
-    """
-    safety = _FLOW_SAFETY if is_relative else _FRACTION_SAFETY
-    return min(max(safety * estimated_error, _CHANGE_SHARE * abs(last_change), LEAST_BAR), 1.0)
+def error_bar(mapped_error: float, last_change: float) -> float:
+    """Return a goal's error bar: max(mapped error, ¼ |change from the level before|), from 1e-9 to 1."""
+    return min(max(mapped_error, _CHANGE_SHARE * abs(last_change), LEAST_BAR), 1.0)
 
 
-def has_thin_brinkman_layer(space: Space, resistance: Floats) -> Bools:
+def has_thin_brinkman_layer(space: Space, resistance: Floats | None) -> Bools:
     """Return which porous cells meet air or a wall, and are too thick for the Brinkman layer there.
 
     ``resistance`` is 1 / permeability in each cell, in 1/m². The layer's depth is 1 / √resistance.
     """
     cells = space.cells
+    if resistance is None:
+        return np.zeros(len(cells), dtype=bool)
     at_interface = np.zeros(cells.vertex_count, dtype=bool)
     at_interface[cells.corners[resistance == 0]] = at_interface[cells.corners[cells.labels != INNER]] = True
     is_thick = np.sqrt(resistance) * space.thickness > _LAYERS_PER_ORDER * space.order

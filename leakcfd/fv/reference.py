@@ -77,6 +77,19 @@ def moment_projection(order: int, count: int) -> Floats:
     return np.linalg.inv(kept @ lagrange_basis(order, line)) @ kept
 
 
+@cache
+def adjoint_smoothing(order: int) -> Floats:
+    """Return the matrix that turns a discrete adjoint, with one weight for each volume, into a nodal field.
+
+    The field's slope at each face, times that face's Gauss weight, is the jump in the weights across it.
+    Taking the weights for nodal values would put a slope at a wall out by several per cent.
+    """
+    (faces, weights), unit = gauss_rule(order), np.eye(order + 1)
+    slopes = np.vstack([unit[0], weights[:, None] * lagrange_basis(order, faces, 1)])
+    line = np.linalg.solve(slopes, np.vstack([unit[0], np.diff(unit, axis=0)]))
+    return tensor_product(line, line).T
+
+
 def tensor_product(first: ArrayLike, second: ArrayLike) -> Floats:
     """Return the operator on the square that applies one line operator along each coordinate."""
     return np.asarray(np.kron(np.asarray(first), np.asarray(second)), dtype=float)

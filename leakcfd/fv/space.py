@@ -36,8 +36,8 @@ _BY_EACH_COORDINATE = (1, 0), (0, 1)
 _OFF_APEX = 1e-6
 """A triangle's map is singular at its apex, so gradients are taken this far from it."""
 _WALL_SAMPLES = np.linspace(0, 1, 32)
-_BOUND_WEIGHT = 0.4
-"""An estimate that is already a bound needs little of the error bar's safety factor, so it is scaled down."""
+_SHIFT_WEIGHT = 0.5
+"""Sides lie to either side of the true wall by chance, so only this share of their mean shift counts."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -250,6 +250,17 @@ class Space:
         first, second = self._square_derivatives(fields)
         return ((yb * first - ya * second) ** 2 + (xa * second - xb * first) ** 2) / self.jacobian**2
 
+    def divergence_weights(self, vectors: Floats) -> Floats:
+        """Return the weights on a vector field w that give ∫ (∇·vectors)(∇·w) dA in each cell.
+
+        Both fields, and the weights, have shape (2, cells, nodes) at the velocity's order.
+        """
+        (xa, ya), (xb, yb) = self._square_derivatives(self._local_points)
+        (ua, va), (ub, vb) = self._square_derivatives(vectors)
+        weighted = (yb * ua - ya * ub + xa * vb - xb * va) * self.areas / self.jacobian**2
+        first, second = (square_basis(self.order, self.gauss_count, *by) for by in _BY_EACH_COORDINATE)
+        return weighted * np.array([yb, -xb]) @ first + weighted * np.array([-ya, xa]) @ second
+
     def _square_derivatives(self, fields: Floats) -> list[Floats]:
         return [fields @ square_basis(self.order, self.gauss_count, *by).T for by in _BY_EACH_COORDINATE]
 
@@ -288,7 +299,8 @@ def values_at(field: Floats, cell: Ints, coordinates: Floats) -> Floats:
 def volume_count(cells: Cells, order: int) -> int:
     """Return the number of control volumes for momentum that these cells have at this order."""
     edges = int(cells.edges.max()) + 1 - int(cells.is_triangle.sum())
-    return len(np.unique(cells.corners)) + (order - 1) * edges + (order - 1) ** 2 * len(cells)
+    vertices = int(np.count_nonzero(np.bincount(cells.corners.ravel())))
+    return vertices + (order - 1) * edges + (order - 1) ** 2 * len(cells)
 
 
 def _basis_at(order: int, coordinates: Floats, first: int = 0, second: int = 0) -> Floats:
@@ -337,6 +349,6 @@ def _wall_fit(space: Space) -> WallFit:
     apart = cross(tangent, true - drawn) / np.linalg.norm(tangent, axis=-1)
     slope = np.diff(apart, axis=1) * ((len(_WALL_SAMPLES) - 1) / length[:, None])
     # Detail finer than the samples, such as a scan's noise, shows its slope in the wall's extra length.
-    squared_slope = np.maximum((slope**2).mean(axis=1), _BOUND_WEIGHT**2 * (stretch**2 - 1))
-    displaced = _BOUND_WEIGHT * np.abs((apart[:, 1:] + apart[:, :-1]).mean(axis=1)) / 2
+    squared_slope = np.maximum((slope**2).mean(axis=1), stretch**2 - 1)
+    displaced = _SHIFT_WEIGHT * np.abs((apart[:, 1:] + apart[:, :-1]).mean(axis=1)) / 2
     return WallFit(stretch, displaced + 2 * np.sqrt((apart**2).mean(axis=1) * squared_slope))

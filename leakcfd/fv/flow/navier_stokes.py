@@ -27,7 +27,7 @@ from leakcfd.fv.flow.boundary_conditions import (
     zero_unknowns,
 )
 from leakcfd.fv.linear.condensation import BorderedSolver, CondensedDofMap, CondensedSolver
-from leakcfd.fv.reference import line_basis
+from leakcfd.fv.reference import adjoint_smoothing, line_basis
 from leakcfd.fv.space import Space, chain_rule
 
 _BULK_VISCOSITY = 0.1
@@ -182,6 +182,17 @@ class NavierStokes:
         flux = inertia * faces.volume_flux(velocity)
         velocity_of(parts, self.space.order)[:] = faces.upwind_residual(velocity, flux, self.viscosity)
         return parts
+
+    def divergence_residual(self, state: FlowState) -> Floats:
+        """Return the weights on an adjoint z that give ν ∫ (∇·u)(∇·z) dA in each owned cell.
+
+        Mass is balanced only over whole volumes, so ∇·u is the residual that is left within them. Its true
+        weight is the error of the adjoint's pressure, which is about ν ∇·z, as in Uzawa's iteration.
+        """
+        space, order, weights = self.space, self.space.order, zero_unknowns(self.space)
+        by_node = space.divergence_weights(velocity_of(state.cells, order))
+        velocity_of(weights, order)[:] = self.viscosity * by_node @ adjoint_smoothing(order).T
+        return weights[space.owned]
 
     def zero_prescribed(self, unknowns: Floats) -> Floats:
         """Set the velocity's prescribed components to zero, in place, and return the array."""

@@ -11,7 +11,7 @@ from leakcfd.arrays import Floats, add_at, inner_products
 from leakcfd.cache import Cache
 from leakcfd.errors import ConvergenceError
 from leakcfd.fv import fluxes
-from leakcfd.fv.error_estimator import DualWeightedResidual, ErrorMap, has_thin_brinkman_layer
+from leakcfd.fv.error_estimator import FLOW_MARGINS, DualWeightedResidual, ErrorMap, has_thin_brinkman_layer
 from leakcfd.fv.flow.boundary_conditions import pressure_of, velocity_of
 from leakcfd.fv.flow.navier_stokes import Drive, FlowState, NavierStokes
 from leakcfd.fv.flow.newton import Newton, Stalled, stage_tolerance
@@ -28,6 +28,8 @@ _PAST_BRANCH_END = 1.5
 """Where a branch of solutions ends, the flow is left to settle at this multiple of its inertia."""
 _RUNAWAY_EXPONENT = 1.2
 """Only regained pressure gives such an exponent of flow on pressure: viscosity gives 1, and losses less."""
+_WALL_MARGIN, _WALL_DECAY = 1.2, 0.5
+"""The error from a wall's finer detail has this margin, and one order more leaves this share of it."""
 _SIDE_MIDPOINTS = (CORNERS[4] + np.roll(CORNERS[4], -1, axis=0)) / 2
 
 
@@ -98,9 +100,16 @@ class FlowSolution(FlowField):
         self._last_step, self._cache = newton.last_step, Cache()
 
         upwinding = equations.upwind_residual(state, inertia)
-        thin = equations.resistance is not None and has_thin_brinkman_layer(space, equations.resistance)
-        orders = order, order, order - 1
-        self._estimator = DualWeightedResidual(space, newton.jacobian, upwinding, state.cells, orders, thin)
+        self._estimator = DualWeightedResidual(
+            space,
+            newton.jacobian,
+            upwinding,
+            state.cells,
+            orders=(order, order, order - 1),
+            margins=FLOW_MARGINS,
+            is_singular=has_thin_brinkman_layer(space, equations.resistance),
+            divergence_residual=equations.divergence_residual(state),
+        )
         power = np.zeros((len(space.cells), 2))
         power[space.owned] = np.abs((upwinding * state.cells[space.owned]).sum(axis=-1)).T
         driving_power = abs(self.flow_rate * self.pressure_drop) / self.drive.density
@@ -177,9 +186,9 @@ class FlowSolution(FlowField):
         shear, *adjoint_shears = np.sqrt((np.einsum("dsn,kcsn->ksdc", weights, velocities) ** 2).sum((2, 3)))
         area = space.wall_fit.offset * (sides.length @ space.gauss_weights)
         errors = np.zeros((*adjoints.shape[:2], 2))
-        effect = self.equations.viscosity * area * shear * np.array(adjoint_shears)
+        effect = _WALL_MARGIN * self.equations.viscosity * area * shear * np.array(adjoint_shears)
         add_at(errors, (slice(None), sides.cell, sides.side % 2), effect)
-        return ErrorMap(errors, errors / 2)
+        return ErrorMap(errors, _WALL_DECAY * errors)
 
 
 class NoSteadyFlow(ConvergenceError):

@@ -6,7 +6,6 @@ stay finite at sharp corners, where the formulas that integrate along the walls 
 
 from collections.abc import Collection
 from dataclasses import replace
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -17,8 +16,8 @@ from leakcfd.fv.flow.boundary_conditions import velocity_of
 from leakcfd.fv.flow.navier_stokes import Drive, FlowState, NavierStokes
 from leakcfd.fv.flow.solution import FlowField, FlowSolution
 from leakcfd.fv.linear.sparse import sum_blocks, superlu
-from leakcfd.fv.reference import gauss_rule, lagrange_basis, node_coordinates, tensor_product
-from leakcfd.fv.space import Space, order_of
+from leakcfd.fv.reference import node_coordinates
+from leakcfd.fv.space import Space
 from leakcfd.mesh.cells import INNER
 from leakcfd.mesh.mesh import Mesh, bilinear, cell_edges, corner_weights, edge_keys
 
@@ -55,15 +54,6 @@ def solve_nearby_flow(flow: FlowSolution, equations: NavierStokes) -> FlowField:
             return FlowField(equations, state)
         before = float(last)
     raise ConvergenceError("the flow's response to a small change did not settle")
-
-
-def smooth_adjoint(adjoint: Floats) -> Floats:
-    """Turn a discrete adjoint, which is one weight for each control volume, into a smooth nodal field.
-
-    The field's slope at each face, times that face's Gauss weight, is the jump in the weights across it.
-    Taking the weights for nodal values would put a slope at a wall out by several per cent.
-    """
-    return adjoint @ _smoothing(order_of(adjoint))
 
 
 class _Constraint(NamedTuple):
@@ -147,11 +137,3 @@ def _spring_displacement(points: Floats, corners: Ints, constraints: list[_Const
     blocks = np.vstack([stretching, stretching, pulls[:, :, None] * directions[:, None], for_unused])
     load = np.bincount(unknowns[held].ravel(), (pulls * distances[:, None]).ravel(), points.size)
     return superlu(sum_blocks(blocks, pairs, points.size))(load).reshape(-1, 2)
-
-
-@cache
-def _smoothing(order: int) -> Floats:
-    (faces, weights), unit = gauss_rule(order), np.eye(order + 1)
-    slopes = np.vstack([unit[0], weights[:, None] * lagrange_basis(order, faces, 1)])
-    line = np.linalg.solve(slopes, np.vstack([unit[0], np.diff(unit, axis=0)]))
-    return tensor_product(line, line).T

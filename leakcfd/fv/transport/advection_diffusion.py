@@ -13,12 +13,13 @@ import numpy as np
 from leakcfd.arrays import Floats, summed_at
 from leakcfd.fv import fluxes
 from leakcfd.fv.assembly import add_boundary_fluxes, assemble_fluxes, assemble_sink
-from leakcfd.fv.error_estimator import DualWeightedResidual
+from leakcfd.fv.error_estimator import GAS_MARGINS, DualWeightedResidual
 from leakcfd.fv.flow.boundary_conditions import velocity_of, zero_unknowns
 from leakcfd.fv.flow.solution import FlowField
 from leakcfd.fv.linear.condensation import CondensedDofMap
 from leakcfd.fv.reference import line_basis
 from leakcfd.fv.space import chain_rule
+from leakcfd.mesh.cells import KINK
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,7 +118,10 @@ class AdvectionDiffusionOperator:
         """Return the dual-weighted residual of a concentration that solves these cell matrices."""
         owned = concentration[self.space.owned]
         upwinding = self.faces.upwind_residual(owned, self.flow.volume_flux, self.diffusivity)
-        return DualWeightedResidual(self.space, matrices, upwinding, concentration, (self.order,))
+        at_corner = self.space.cells.corner_angles.max(axis=1) > KINK
+        return DualWeightedResidual(
+            self.space, matrices, upwinding, concentration, (self.order,), GAS_MARGINS, at_corner
+        )
 
     def velocity_derivatives(self, adjoints: Floats, concentration: Floats) -> Floats:
         """Return the derivative of adjoint · outflow by the flow's unknowns, on the faces inside cells."""

@@ -13,8 +13,8 @@ from leakcfd.fv.adaptivity import GoalValues, RefinementHistory
 from leakcfd.fv.convergence import Estimate, resolved_penetration
 from leakcfd.fv.flow.boundary_conditions import velocity_of
 from leakcfd.fv.flow.solution import FlowSolution
-from leakcfd.fv.reference import order_change
-from leakcfd.fv.sensitivity.shape import smooth_adjoint, solve_nearby_flow, wall_displacement
+from leakcfd.fv.reference import adjoint_smoothing, order_change
+from leakcfd.fv.sensitivity.shape import solve_nearby_flow, wall_displacement
 from leakcfd.fv.sensitivity.uptake import WallReducedBasis, uptake_derivatives
 from leakcfd.fv.space import Space
 from leakcfd.fv.transport.solution import PENETRATION_ONLY, TransportSolution
@@ -98,12 +98,13 @@ class SectionResponse(Response):
     def add_local_sensitivities(self, solution: Solution, flow_exponent: float) -> Solution:
         if not isinstance(kept := solution.polynomials, GasPolynomials):
             return solution
-        flow = self.history.flow
-        (adjoint,) = velocity_of(flow.solve_own_adjoint(), flow.space.order)
-        at_fixed_drop = smooth_adjoint(adjoint) * (-flow_exponent if flow.drive.flow_rate else 1.0)
-        # The fields of a straight crack may be of a higher order than its answer.
-        by_flow = at_fixed_drop @ order_change(flow.space.order, kept.flow.space.order)
-        adjoints = smooth_adjoint(self.transport.solve_adjoints()[0]), by_flow
+        flow, order = self.history.flow, self.history.flow.space.order
+        (adjoint,) = velocity_of(flow.solve_own_adjoint(), order) @ adjoint_smoothing(order)
+        at_fixed_drop = adjoint * (-flow_exponent if flow.drive.flow_rate else 1.0)
+        adjoints = (
+            self.transport.solve_adjoints()[0] @ adjoint_smoothing(order - 1),
+            at_fixed_drop @ order_change(order, kept.flow.space.order),  # a straight crack's may be higher
+        )
         return replace(solution, polynomials=replace(kept, adjoints=adjoints))
 
     def _rates(self, velocities: Mapping[str, float]) -> dict[str, float]:
