@@ -89,7 +89,7 @@ def least_damped_mode(
         symmetry: A boundary that is a mirror, about which odd disturbances are sought too.
         is_symmetric: Whether the flow is balanced between two sides, and so is judged on the finest cells.
         is_straight: Whether the leak is a straight crack. That has no jet, only the eddies in its mouth, so
-            one search finds all that can grow.
+            one search finds all that can grow. Only the finest cells hold those eddies well enough.
         stop_at_steady_mode: Whether a mode that leads to another steady flow ends the search too.
     """
     finest = flows[-1]
@@ -103,7 +103,7 @@ def least_damped_mode(
     if reynolds > _THINNEST_LAYERS and finer is not finest:
         bands.append(replace(bands[-1], flow=finest))
     if is_straight:
-        return replace(bands[-1], low=0).search(finest, symmetry)[0]
+        return replace(bands[-1], flow=finest, low=0).search(finest, symmetry)[0]
     found: list[Eigenmode] = []
     for band in bands:
         for odd_about in dict.fromkeys([symmetry, None]):
