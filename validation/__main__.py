@@ -1,10 +1,6 @@
 """The command that runs the studies and reports their checks."""
 
-import math
-import time
-import traceback
 from collections import Counter
-from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
@@ -13,19 +9,11 @@ from rich.console import Console
 from rich.table import Column, Table
 from rich.text import Text
 
-from validation.harness import CHECK_COLUMNS, OUTPUT, Check, MissingPeerError, Run, discover, load
+from validation.harness import OUTPUT, Check, discover, run_study
 from validation.parallel import answers
 
 _COLOURS = {"pass": "green", "differs": "yellow", "short": "red", "MISS": "bold red"}
 _COLUMNS = ("name", "measured", "expected", "limit", "source", "status")
-
-
-@dataclass(frozen=True)
-class Outcome:
-    """The checks that one study made, and its wall time in seconds."""
-
-    checks: list[Check]
-    seconds: float
 
 
 @click.command()
@@ -46,7 +34,8 @@ def main(names: tuple[str, ...], quick: bool, list_only: bool, workers: int | No
     if not console.is_terminal:
         console.width = 160
     tally: Counter[str] = Counter()
-    work = partial(_run_study, names=names, quick=quick, out=out)
+    named = [study for study in studies if any(_is_called(study, name) for name in names)]
+    work = partial(run_study, quick=quick, named=named, out=out)
     outcomes = answers(work, studies, workers if len(studies) > 1 else 1)
     for study, outcome in zip(studies, outcomes, strict=True):
         if outcome is None:
@@ -79,32 +68,6 @@ def _dotted(name: str) -> str:
 
 def _is_called(study: str, name: str) -> bool:
     return f".{study}".endswith(f".{_dotted(name)}")
-
-
-def _run_study(study: str, names: tuple[str, ...], quick: bool, out: Path) -> Outcome | None:
-    """Run a study and write its checks.csv, or return None if ``quick`` leaves it out.
-
-    A study that crashes or checks nothing counts as a miss.
-    """
-    run, start = Run(out.joinpath(*study.split(".")), quick), time.perf_counter()
-    checks: list[Check] = []
-    is_whole = not quick
-    try:
-        module = load(study)
-        if quick and getattr(module, "SLOW", False) and not any(_is_called(study, name) for name in names):
-            return None
-        click.echo(f"Running {study}", err=True)
-        checks.extend(module.study(run))
-        checks = checks or [Check.at_least("Checks made", 0, 1, "")]
-    except MissingPeerError as error:
-        click.echo(f"{study}: {error}", err=True)
-        is_whole = False
-    except Exception as error:  # the other studies should still run
-        traceback.print_exc()
-        checks.append(Check.at_most(f"Stopped by {type(error).__name__}", math.nan, 0, str(error)))
-    columns = {key: [getattr(check, key) for check in checks] for key in CHECK_COLUMNS}
-    run.table("checks", columns | {"is_whole": [is_whole] * len(checks)})
-    return Outcome(checks, time.perf_counter() - start)
 
 
 def _show(console: Console, title: str, checks: list[Check]) -> None:

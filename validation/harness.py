@@ -1,4 +1,4 @@
-"""What a study is written with.
+"""This module holds what a study is written with, and finds and runs the studies.
 
 A study is any module in a subpackage of ``validation`` that defines ``study``::
 
@@ -19,12 +19,15 @@ import csv
 import importlib
 import math
 import re
+import time
+import traceback
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Self
 
+import click
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -194,3 +197,38 @@ def discover(root: Path = ROOT) -> list[str]:
 def load(name: str) -> Any:
     """The module of a study, by its dotted name."""
     return importlib.import_module(f"validation.{name}")
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """The checks that one study made, and its wall time in seconds."""
+
+    checks: list[Check]
+    seconds: float
+
+
+def run_study(study: str, quick: bool, named: Sequence[str], out: Path) -> Outcome | None:
+    """Run a study and write its checks.csv, or return None if it is left out.
+
+    A quick run leaves out the slow studies that are not ``named``.
+    A study that crashes or checks nothing counts as a miss.
+    """
+    run, start = Run(out.joinpath(*study.split(".")), quick), time.perf_counter()
+    checks: list[Check] = []
+    is_whole = not quick
+    try:
+        module = load(study)
+        if quick and getattr(module, "SLOW", False) and study not in named:
+            return None
+        click.echo(f"Running {study}", err=True)
+        checks.extend(module.study(run))
+        checks = checks or [Check.at_least("Checks made", 0, 1, "")]
+    except MissingPeerError as error:
+        click.echo(f"{study}: {error}", err=True)
+        is_whole = False
+    except Exception as error:  # the other studies should still run
+        traceback.print_exc()
+        checks.append(Check.at_most(f"Stopped by {type(error).__name__}", math.nan, 0, str(error)))
+    columns = {key: [getattr(check, key) for check in checks] for key in CHECK_COLUMNS}
+    run.table("checks", columns | {"is_whole": [is_whole] * len(checks)})
+    return Outcome(checks, time.perf_counter() - start)

@@ -1,12 +1,15 @@
 """The papers' studies, and the harness that runs them."""
 
 import math
+import subprocess
+import sys
 from types import SimpleNamespace
 
 import pytest
 from click.testing import CliRunner
 
 from validation import __main__ as command
+from validation import harness
 from validation.harness import Check, Run, discover, load
 
 PAPERS = [name for name in discover() if name.startswith("papers.")]
@@ -73,7 +76,7 @@ def test_the_command(arguments, exit_code, shown, monkeypatch, tmp_path):
         "b.slow": SimpleNamespace(study=lambda run: [Check.at_most("x", 2, 1, "")], SLOW=True),
     }
     monkeypatch.setattr(command, "discover", lambda: list(studies))
-    monkeypatch.setattr(command, "load", studies.get)
+    monkeypatch.setattr(harness, "load", studies.get)
     result = CliRunner().invoke(command.main, [*arguments, "-j1", "--out", str(tmp_path)])
     assert result.exit_code == exit_code
     assert shown in result.output
@@ -81,7 +84,8 @@ def test_the_command(arguments, exit_code, shown, monkeypatch, tmp_path):
 
 def test_studies_run_side_by_side(tmp_path):
     studies = ["building.network", "building.lai"]
-    result = CliRunner().invoke(command.main, [*studies, "-j2", "--out", str(tmp_path)])
-    assert result.exit_code == 0
-    assert result.output.index("Stack, winter") < result.output.index("Surface removal")
+    arguments = [sys.executable, "-X", "utf8", "-m", "validation", *studies, "-j2", "--out", tmp_path]
+    done = subprocess.run(arguments, cwd=harness.ROOT.parent, capture_output=True, encoding="utf-8")
+    assert done.returncode == 0, done.stderr
+    assert done.stdout.index("Stack, winter") < done.stdout.index("Surface removal")
     assert len(list(tmp_path.glob("building/*/checks.csv"))) == 2

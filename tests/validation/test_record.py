@@ -7,7 +7,7 @@ from click.testing import CliRunner
 
 from docs.tools.blocks import read_blocks
 from validation import __main__ as command
-from validation import record
+from validation import harness, record
 from validation.harness import Check, MissingPeerError, Run, discover, load
 
 RERUN = "Run `python -m validation NAME`, then `python -m validation.record`."
@@ -56,7 +56,7 @@ def publish(monkeypatch, tmp_path):
 
     def run(study, checks, *flags):
         out = ["--out", str(tmp_path / f"output-{len(list(tmp_path.iterdir()))}")]
-        monkeypatch.setattr(command, "load", lambda name: SimpleNamespace(study=lambda run: checks))
+        monkeypatch.setattr(harness, "load", lambda name: SimpleNamespace(study=lambda run: checks))
         CliRunner().invoke(command.main, [study, *flags, *out])
         assert CliRunner().invoke(record.main, out).exit_code == 0
         return read_blocks(page)
