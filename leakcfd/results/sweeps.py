@@ -37,6 +37,8 @@ if TYPE_CHECKING:
 SWEEP_FILES = ("sweep.csv", "sweep.json", "sweep.png", REPORT)
 OTHER_POINTS = "other-points.json"
 """This file keeps the points that were solved into a folder, and that its sweep no longer lists."""
+_EARLIER_CASE = "earlier-case-{:.8}.json"
+"""Such a file keeps the points of a case that has since been edited, and is named by that case's digest."""
 ENSEMBLE_FILES = ("ensemble.csv", "ensemble.json", "ensemble.png", REPORT, "means.csv")
 
 _NUMERIC_KEYS = (
@@ -133,9 +135,9 @@ class SweepResult(Sequence[SweepPoint]):
             picture: png(figures[0].charts),
             page: sweep_report.page(self._study, figures),
         }
-        if "fingerprint" in records[0] and (others := self._study.unlisted(_stored_points(Path(folder)))):
-            contents[OTHER_POINTS] = sweep_json(others) + "\n"
-        write_files(Path(folder), contents, SWEEP_FILES)
+        for case, others in self._study.unlisted(_stored_points(Path(folder))).items():
+            contents[_EARLIER_CASE.format(case) if case else OTHER_POINTS] = sweep_json(others) + "\n"
+        write_files(Path(folder), contents, (*SWEEP_FILES, OTHER_POINTS))
         return Path(folder)
 
 
@@ -363,7 +365,11 @@ def stored_records(folder: Path | None, name: str) -> list[Record]:
 
 
 def _stored_points(folder: Path | None) -> list[Record]:
-    return stored_records(folder, OTHER_POINTS) + stored_records(folder, "sweep.json")
+    """Return the record of every point that sweeps have left in a folder, with the latest last."""
+    earlier = sorted(path.name for path in folder.glob(_EARLIER_CASE.format("*"))) if folder else []
+    return [
+        record for name in (*earlier, OTHER_POINTS, "sweep.json") for record in stored_records(folder, name)
+    ]
 
 
 def read_sweep(records: list[Record]) -> SweepResult:

@@ -141,17 +141,23 @@ class Sweep:
         if self.journal and not any(record.get("failure") == "crash" for record in self.records):
             self.journal.discard()
 
-    def unlisted(self, stored: Sequence[Record]) -> list[Record]:
-        """Return the stored records of this case at points that this sweep lacks.
+    def unlisted(self, stored: Sequence[Record]) -> dict[str, list[Record]]:
+        """Return the stored records that this sweep lacks, by their case's digest, which is "" for its own.
 
-        They form one table, so each ``point`` has None for any key that only the others set.
+        Each case's records form one table, so each ``point`` has None for any key that only the others set.
         """
-        listed = {record["fingerprint"] for record in self.records}
-        case = self.records[0]["fingerprint"].partition("-")[0]
-        own = {record["fingerprint"]: record for record in stored if record["fingerprint"].startswith(case)}
-        kept = [record for fingerprint, record in own.items() if fingerprint not in listed]
-        unset = dict.fromkeys(key for record in kept for key in record["point"])
-        return [{**record, "point": unset | record["point"]} for record in kept]
+        listed = [record.get("fingerprint", "") for record in self.records]
+        lacking = {record["fingerprint"]: record for record in stored}
+        for fingerprint in listed:
+            lacking.pop(fingerprint, None)
+        tables: dict[str, list[Record]] = {}
+        for fingerprint, record in lacking.items():
+            case = fingerprint.partition("-")[0]
+            tables.setdefault("" if listed[0].startswith(case) else case, []).append(record)
+        for table in tables.values():
+            unset = dict.fromkeys(key for record in table for key in record["point"])
+            table[:] = [{**record, "point": unset | record["point"]} for record in table]
+        return tables
 
     def warnings(self) -> list[str]:
         """Return the sweep's notes, and each kind of warning that its solved points give, once."""

@@ -194,6 +194,17 @@ def test_stored_points_that_a_sweep_no_longer_lists_are_kept(monkeypatch, tmp_pa
     assert (len(leakcfd.sweep(slit(sweep={"points": ROWS}), out=tmp_path, workers=1)), solves) == (3, [])
 
 
+def test_the_points_of_a_case_that_was_edited_are_kept(monkeypatch, tmp_path):
+    for rows, viscosity in ((ROWS[:1], 2e-5), (ROWS[1:], 2e-5), (ROWS[:1], 3e-5)):
+        leakcfd.sweep(slit(sweep={"points": rows}), {"air.viscosity": viscosity}, out=tmp_path, workers=1)
+    (earlier,) = tmp_path.glob("earlier-case-*.json")
+    assert [one.point for one in leakcfd.load(earlier)] == ROWS
+    assert not (tmp_path / "other-points.json").exists()
+    solves = count_calls(monkeypatch, points, "solve_sweep_point")
+    leakcfd.sweep(slit(sweep={"points": ROWS}), {"air.viscosity": 2e-5}, out=tmp_path, workers=1)
+    assert (solves, len(list(tmp_path.glob("earlier-case-*.json")))) == ([], 2)
+
+
 def test_a_stored_point_is_not_reused_once_a_file_that_its_leak_names_has_changed(tmp_path):
     (tmp_path / "leaks").mkdir()
     (tmp_path / "leaks/leak.toml").write_text('geometry.file = "walls.csv"')
