@@ -182,8 +182,7 @@ class Space:
 
     def sides(self, names: Collection[str | None]) -> BoundarySides:
         """Return the sides that lie on the named boundaries."""
-        wanted = np.array([*(name in names for name in self.cells.names), False])
-        cell, side = np.nonzero(wanted[self.cells.labels])
+        cell, side = np.nonzero(self.cells.sides_on(names))
         line = self._local_points[:, cell[:, None], side_nodes(self.order)[side]]
         dx, dy = line @ line_basis(self.order, self.gauss_count, 1).T
         return BoundarySides(cell, side, self.cells.labels[cell, side], np.array([dy, -dx]))

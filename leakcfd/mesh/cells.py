@@ -137,6 +137,10 @@ class Cells:
         graph.sum_duplicates()
         return graph
 
+    def sides_on(self, names: Collection[str | None]) -> Bools:
+        """Return whether each side lies on one of the named boundaries, of shape (cells, 4)."""
+        return np.array([*(name in names for name in self.names), False])[self.labels]
+
     def singular_at_ends_of(self, name: str, beside: Collection[str]) -> "Cells":
         """Return these cells with a re-entrant angle of π where ``name`` meets any of ``beside``."""
         ends, names = cell_edges(self.corners), np.array([*self.names, ""])[self.labels]

@@ -11,8 +11,8 @@ from leakcfd.fv.linear.petsc import Petsc
 from leakcfd.fv.linear.sparse import Factoriser, sum_blocks, superlu
 from leakcfd.mesh.cells import Cells
 
-_WIDEST_BAND = 100
-_PER_PATCH = 80
+_WIDEST_BAND = 135
+_PER_PATCH = 70
 """Patches with fewer unknowns than this cost more in calls than they save in arithmetic."""
 
 

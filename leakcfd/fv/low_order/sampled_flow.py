@@ -1,6 +1,6 @@
 """A high-order flow sampled at the points of a plain mesh, as pictures, files and particles need it."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection
 from functools import cached_property
 
 import numpy as np
@@ -109,21 +109,3 @@ class SampledFlow:
         if self._openings:
             psi *= self.flow_rate / -np.diff(psi[mesh.boundaries[self._openings[0]]]).sum()
         return psi
-
-    def shares_through(self, regions: Iterable[Ints]) -> list[float]:
-        """Return, for each set of cells, the share of the through-flow whose streamlines meet it.
-
-        Eddies do not count.
-        """
-        psi = self.solve_stream_function()
-        on_walls = psi[np.concatenate(self._closed)]
-        corners = np.concatenate([self.mesh.triangles[:, [0, 1, 2, 0]], self.mesh.quads])
-        stream = ((psi - on_walls.min()) / np.ptp(on_walls)).clip(0, 1)[corners]
-        return [_length_of_union(stream[cells].min(axis=1), stream[cells].max(axis=1)) for cells in regions]
-
-
-def _length_of_union(low: Floats, high: Floats) -> float:
-    """Return the length that the intervals from ``low`` to ``high`` cover between them."""
-    order = np.argsort(low)
-    reached = np.maximum.accumulate(high[order])
-    return float(reached[-1] - low[order[0]] - np.maximum(low[order[1:]] - reached[:-1], 0).sum())

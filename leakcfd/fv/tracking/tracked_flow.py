@@ -13,14 +13,13 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.polynomial import polynomial
 
-from leakcfd.arrays import Bools, Floats, Ints, inner_products
+from leakcfd.arrays import Bools, Floats, Ints
 from leakcfd.fv.flow.solution import FlowPolynomials
-from leakcfd.fv.linear.backend import SERIAL
-from leakcfd.fv.linear.condensation import CondensedDofMap, CondensedSolver
-from leakcfd.fv.reference import gauss_rule, lagrange_basis, lobatto_points, side_nodes, square_basis
-from leakcfd.fv.space import Space, node_numbers, order_of
+from leakcfd.fv.flow.stream_function import fit_stream_function
+from leakcfd.fv.reference import lagrange_basis, lobatto_points, side_nodes
+from leakcfd.fv.space import Space, order_of
 from leakcfd.mesh.cells import INNER, Cells
-from leakcfd.mesh.topology import components, equal_pairs
+from leakcfd.mesh.topology import equal_pairs
 
 AIRBORNE = -1
 """This is the fate of a particle that reached no boundary."""
@@ -140,7 +139,7 @@ class TrackedFlow:
         cells = self.cells
         self.names, self.labels = (*flow.space.cells.names, RIM), cells.labels
         is_closed = self.on(set(self.names) - {*openings, RIM})
-        self.psi = _solve_stream_function(flow, cells, is_closed)
+        self.psi = fit_stream_function(flow, cells, is_closed)
         if openings:  # The fit leaves the flow rate slightly out.
             self.psi *= (
                 flow.flow_rate / -np.diff(self.along_sides(self.on(openings[:1]), np.r_[-1.0, 1])[1]).sum()
@@ -281,41 +280,6 @@ def _cut_open(space: Space) -> Cells:
     return replace(
         opened, labels=np.where(is_exposed, len(cells.names), cells.labels), names=(*cells.names, RIM)
     )
-
-
-def _solve_stream_function(flow: FlowPolynomials, cells: Cells, is_closed: Bools) -> Floats:
-    """Return the ψ that minimises ∫ |curl ψ − u|² dA, and is constant along each run of closed sides.
-
-    The constants are found by superposition, from the harmonic function that is 1 on each run in turn.
-    """
-    space, order = flow.space, flow.space.order + 1
-    count, local = order + 1, space.points - space.points[..., :1]
-    weights = np.outer(*[gauss_rule(count)[1]] * 2).ravel()
-    (xa, ya), (xb, yb) = (local @ square_basis(space.order, count, *by).T for by in ((1, 0), (0, 1)))
-    u, v = flow.velocity @ square_basis(space.order, count).T
-    by_a, by_b = square_basis(order, count, 1, 0), square_basis(order, count, 0, 1)
-    aa, ab, bb = np.array([xb**2 + yb**2, -xa * xb - ya * yb, xa**2 + ya**2]) * weights / (xa * yb - xb * ya)
-    matrices = by_a.T @ (aa[..., None] * by_a + ab[..., None] * by_b)
-    matrices += by_b.T @ (ab[..., None] * by_a + bb[..., None] * by_b)
-    load = (u * xa + v * ya) * weights @ by_b - (u * xb + v * yb) * weights @ by_a
-
-    numbers, (cell, side) = node_numbers(cells, order), np.nonzero(is_closed)
-    start, end = cells.corners[cell, side], cells.corners[cell, (side + 1) % 4]
-    run = np.unique(components(cells.vertex_count, start, end)[start], return_inverse=True)[1]
-    run_of = np.full(numbers.max() + 2, -1)
-    run_of[numbers[cell[:, None], side_nodes(order)[side]]] = run[:, None]
-    lifts = (run_of[numbers] == np.arange(run.max() + 1)[:, None, None]) * 1.0
-
-    def times_matrices(fields: Floats) -> Floats:
-        return (fields.swapaxes(0, 1) @ matrices).swapaxes(0, 1)
-
-    factors = CondensedSolver(CondensedDofMap(cells, numbers, SERIAL, run_of[numbers] >= 0), matrices)
-    solved = factors.solve(np.concatenate([load[None], times_matrices(lifts)]))
-    harmonic = lifts - solved[1:]
-    stiffness = inner_products(harmonic, times_matrices(harmonic))
-    # Each separate passage leaves one constant free.
-    constants = np.linalg.lstsq(stiffness, inner_products(harmonic, load[None])[:, 0], rcond=1e-9)[0]
-    return solved[0] + np.tensordot(constants, harmonic, 1)
 
 
 def _monomial_terms(field: Floats) -> Floats:

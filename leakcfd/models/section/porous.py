@@ -12,6 +12,7 @@ from leakcfd.correlations.fibres import blanket_penetration
 from leakcfd.fv.adaptivity import RefinementHistory
 from leakcfd.fv.convergence import Estimate, Progress
 from leakcfd.fv.flow.solution import FlowSolution
+from leakcfd.fv.flow.stream_function import shares_through
 from leakcfd.geometry.domain import Domain
 from leakcfd.models.fibres.cell import FibrousMedium, medium
 from leakcfd.models.section.airflow import Airflow, Workspace
@@ -24,7 +25,7 @@ _CELL_SHARE = 0.1
 """The fibre cell may take this share of the tolerance."""
 _DILUTE = 0.02
 _NOTABLE = 0.02
-_FEWEST_DIVISIONS, _SHARE_SAFETY = 4, 2.0
+_SHARE_SAFETY = 2.0
 
 
 def porous_media(case: Case) -> dict[str, FibrousMedium]:
@@ -84,9 +85,7 @@ def with_porous_flow(
     loss_rates: Mapping[str, Estimate] | None = None,
 ) -> Solution:
     """Add the porous regions' figures, and widen the flow's bar by the errors of their permeabilities."""
-    finer = max(_FEWEST_DIVISIONS, 2 * history.display_divisions // 3)
-    levels = zip(history.flows[::-1], (finer, 3 * finer // 4), strict=False)
-    found = (_air_shares(airflow, flow, divisions) for flow, divisions in levels)
+    found = (_air_shares(airflow, flow) for flow in history.flows[:-3:-1])
     whole, *shares = map(_share_estimate, zip(*found, strict=True))
     permeabilities = {name: media[name].permeability() for name in airflow.problem.resistance}
     regions = {
@@ -104,15 +103,15 @@ def with_porous_flow(
     )
 
 
-def _air_shares(airflow: Airflow, flow: FlowSolution, divisions: int) -> list[float]:
+def _air_shares(airflow: Airflow, flow: FlowSolution) -> list[float]:
     """Return the share of the air that meets any porous region, and then the share that meets each."""
 
     def trace() -> list[float]:
-        sampled = airflow.problem.sample(flow, divisions)
-        regions = [sampled.mesh.regions[name] for name in airflow.problem.resistance]
-        return sampled.shares_through([np.concatenate(regions), *regions])
+        domain, cells = airflow.problem.domain, flow.space.cells
+        regions = [cells.region_values({name: 1.0}) > 0 for name in airflow.problem.resistance]
+        return shares_through(flow, (domain.inlet, domain.outlet), [np.any(regions, axis=0), *regions])
 
-    return airflow.cache.get((flow, divisions), trace)
+    return airflow.cache.get((shares_through, flow), trace)
 
 
 def _share_estimate(values: tuple[float, ...]) -> Estimate:
