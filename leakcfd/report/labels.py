@@ -19,7 +19,7 @@ ERRORS = {
     "Uncertain inputs": "This covers the ranges of the inputs, such as a material's γ, at 90 %.",
     "Tracing": "This covers where the walls may lie in the picture or the scan, at 90 %.",
     "Model error": "This covers what solving the crack in one plane leaves out, at 90 %.",
-    "Numerical error": "This covers only how exactly the equations were solved, at the nominal inputs.",
+    "Numerical error": "This is the ± after a value. It covers only how exactly the equations were solved.",
 }
 """Each kind of error has one name in every report, and a sentence on what it covers."""
 _NAMES = {
@@ -94,8 +94,7 @@ def key_label(key: str, unit: str) -> str:
 
 def explained(*kinds: str) -> list[str]:
     """Return the name of each of these kinds of error, followed by what it covers."""
-    names = {"Numerical error": "Numerical error, after each ± and as each bar"}
-    return [f"{names.get(kind, kind)}. {ERRORS[kind]}" for kind in kinds]
+    return [f"{kind}. {ERRORS[kind]}" for kind in kinds]
 
 
 def without_unit(label: str) -> str:

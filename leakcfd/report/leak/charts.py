@@ -104,7 +104,7 @@ def spread_charts(solution: Solution) -> list[Chart]:
         Rules("nominal value", "x", [solution.penetration], colour=COLOURS[1]),
         Line("over the uncertain inputs", percentiles, np.linspace(0, 100, len(percentiles)), colour=INK),
     ]
-    axes = Scale("Penetration", limits=(0, 1)), Scale("Chance that it is lower (%)", limits=(0, 100))
+    axes = Scale("Penetration"), Scale("Chance that it is lower (%)", limits=(0, 100))
     return [Chart("spread", "How uncertain the penetration is", *axes, marks)]
 
 

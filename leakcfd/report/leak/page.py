@@ -160,9 +160,7 @@ def _correlation_tables(solution: Solution) -> list[Markup]:
 
 
 def _groups_section(solution: Solution) -> Section:
-    groups = page.table(*tables.group_table(solution))
-    note = page.paragraph("The groups are of the nominal inputs, and each ± is a numerical error.")
-    return Section("Dimensionless groups", [groups, note] if groups else [])
+    return Section("Dimensionless groups", [page.table(*tables.group_table(solution))])
 
 
 def _blanket_section(solution: Solution) -> Section:

@@ -203,7 +203,7 @@ def error_table(solution: Solution) -> TextTable:
     columns = [sizes(key) for key in keys]
     sentences = ERRORS.copy()
     if sources := interval_sources(solution, "penetration"):
-        sentences["90 % interval"] = f"Quote this where it is given. It is over {sources}."
+        sentences["90 % interval"] = f"Quote this where it is given. It is the interval over {sources}."
     rows = [
         (kind, *(column.get(kind, MISSING) for column in columns), covers)
         for kind, covers in sentences.items()

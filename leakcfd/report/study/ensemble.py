@@ -146,7 +146,8 @@ def page(document: Record, drawn: list[Chart]) -> str:
     case = document["case"]
     explanation = (
         "The interval is that of the mean, and narrows with more seeds. The standard deviation is how much "
-        "one crack differs from the next. Weighted by flow, penetration is that of many cracks side by side."
+        "one crack differs from the next. Weighted by flow, penetration is that of many cracks side by side. "
+        "The solver's bar is the numerical error."
     )
     sections = [
         html.Section("", [html.paragraph(_tally(document)), html.notices(document["warnings"])]),
