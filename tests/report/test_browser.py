@@ -290,6 +290,10 @@ def test_a_long_run_is_whole_on_one_axis_with_dates(driver, tmp_path):
     when, _, value = reader.read(at("2024-07-03T08:30"), 50, 1)
     assert re.fullmatch(r"Time: 2024-07-03 08:[23]\d", when) and value == "outdoors: 90"
     assert {"3 Jul 2024", "12:00"} <= set(svg_texts(reader.save("SVG", 2, tmp_path)))
+    assert (
+        reader.save("CSV", 0, tmp_path).decode().splitlines()[1]
+        == "outdoors,2024-06-01 00:00:00,2024-06-02 00:00:00,90"
+    )
     reader.press("Reset")
     assert [reader.ranges(panel)[0] for panel in range(4)] == whole
     assert browser.console(driver) == []

@@ -16,6 +16,7 @@ from leakcfd.geometry.crack import crack_domain
 from leakcfd.mesh.family import MeshFamily
 from leakcfd.mesh.mesh import Mesh, signed_areas
 from leakcfd.models.solution import Comparison, PointFields, Stability
+from leakcfd.report.building.charts import time_charts
 from leakcfd.report.chart.browser import _thinned, figure
 from leakcfd.report.chart.marks import Band, Chart, Line, Scale
 from leakcfd.report.fields.browser import thinned
@@ -229,3 +230,13 @@ def test_a_thinned_curve_keeps_its_ends_its_extremes_and_its_gaps(seed):
     assert np.array_equal(line.y, y[line.x.astype(int)], equal_nan=True) and (np.diff(line.x) > 0).all()
     assert {0, x[-1], gap, np.nanargmin(y), np.nanargmax(y)} <= set(line.x) & set(band.x)
     assert len(block := figure([chart])) < 1e6 and "thinned" in block
+
+
+def test_daily_rows_are_drawn_as_means_and_not_as_each_midnight():
+    zone = {"name": "room", "volume": 30, "air_change_rate": "2 /h", "loss_rate": "2 /h"}
+    time = {"duration": "5 day", "step": "1 h", "output": "1 day"}
+    outdoor = {"concentration": ["0 ppb", "120 ppb", "0 ppb"]}
+    result = leakcfd.run_building({"outdoor": outdoor, "time": time, "zones": [zone]})
+    _, indoors, *_ = time_charts(result._solution)
+    assert indoors.marks[0].y == pytest.approx(20, rel=1e-3)
+    assert indoors.title == "Indoors, as means over 24 h"

@@ -65,7 +65,10 @@ function linearTicks(low, high, count) {
 function logTicks(low, high, count, linearBelow = 0) {
   const [first, last] = [Math.max(low, linearBelow), high].map(Math.log10);
   if (!(last - first >= 1)) return linearTicks(low, high, count);
-  const digits = [[1, 2, 5], [1, 3]].find(({ length }) => length * (last - first) <= count + 2) ?? [1];
+  const digits = [
+    [1, 2, 5],
+    [1, 3],
+  ].find(({ length }) => length * (last - first) <= count + 2) ?? [1];
   const stride = Math.ceil((last - first) / (count + 2));
   const values = low <= 0 ? [0] : [];
   for (let power = stride * Math.floor(first / stride); power <= last + 1e-9; power += stride) {

@@ -43,11 +43,11 @@ class ChartAxis {
     return ticks.map(([value, text]) => [this.place(value), text]);
   }
 
-  /** Return a value as text, with no finer digits than a ten-thousandth of the part of the axis that is shown. */
+  /** Return a value as text, rounded to about a two-thousandth of the part of the axis that is shown. */
   text(value) {
     if (this.isNames) return this.names.get(Math.round(value)) ?? "";
     if (this.scale.kind === "time") return dateAndTime(value).slice(0, this.range.span > DAY / 8 ? 16 : 19);
-    return shownTo(value, this.back(this.place(value) + 1e-3 * this.range.span / 2) - value, 7);
+    return shownTo(value, this.back(this.place(value) + this.range.span / 2000) - value, 7);
   }
 
   between(low, high) {
@@ -67,7 +67,15 @@ class ChartFigure {
     const [series, cells] = [seriesOf(chart.marks), chart.shades && cellsOf(chart.shades)];
     const columns = (side) => [...series, ...(cells ? [cells] : [])].map((one) => one.columns[side]);
     const axes = [chart.x, chart.y].map((scale, side) => new ChartAxis(scale, columns(side)));
-    Object.assign(this, { box, chart, series, cells, axes, title: chart.title, ranges: axes.map(({ range }) => range) });
+    Object.assign(this, {
+      box,
+      chart,
+      series,
+      cells,
+      axes,
+      title: chart.title,
+      ranges: axes.map(({ range }) => range),
+    });
     this.sides = chart.x.linked ? [0] : [0, 1].filter((side) => !axes[side].names.size);
     this.legend = [...box.parentElement.querySelectorAll(".legend li")];
     if (cells) this.key = this.#colourKey();
@@ -108,7 +116,10 @@ class ChartFigure {
     const [low, high] = extent(values.filter((value) => !log || value > 0));
     const limits = low < high ? [low, high] : Number.isFinite(low) ? [low, low + (Math.abs(low) || 1)] : [1, 2];
     const isInView = (_, i) =>
-      this.axes.every(({ place, range }, side) => place(columns[side].high[i]) > range.start && place(columns[side].low[i]) < range.end);
+      this.axes.every(
+        ({ place, range }, side) =>
+          place(columns[side].high[i]) > range.start && place(columns[side].low[i]) < range.end,
+      );
     return new ColourKey({ label, log, limits, colours: "viridis" }, () => values.filter(isInView));
   }
 
@@ -122,11 +133,15 @@ class ChartFigure {
     const borders = { min_border_left: wide ? 76 : 0, min_border_right: 22, min_border_top: 10 };
     const plot = Bokeh.Plotting.figure({ ...options, ...borders, width, height: Math.round(height) });
     const count = clamp(Math.floor(width / (x.scale.kind === "time" ? 100 : 80)), 3, 9);
-    styleAxis(plot.below[0], wrapped(x.scale.label, Math.floor((width - 110) / 7)), (...ends) => x.ticks(...ends, count));
+    styleAxis(plot.below[0], wrapped(x.scale.label, Math.floor((width - 110) / 7)), (...ends) =>
+      x.ticks(...ends, count),
+    );
     if (y.isNames) styleAxis(plot.left[0], "", () => rows);
     else styleAxis(plot.left[0], wrapped(y.scale.label, wide ? 23 : 29), (...ends) => y.ticks(...ends, 5));
     if (isUpright) plot.below[0].major_label_orientation = "vertical";
-    [plot.below[0], plot.left[0]].forEach(({ ticker }, side) => plot.center[side].setv({ ticker, grid_line_color: "#e6ebf0" }));
+    [plot.below[0], plot.left[0]].forEach(({ ticker }, side) =>
+      plot.center[side].setv({ ticker, grid_line_color: "#e6ebf0" }),
+    );
     if (this.cells) this.#drawCells(plot);
     for (const series of this.series) this.#drawSeries(plot, series);
     return plot;
@@ -159,7 +174,13 @@ class ChartFigure {
     const fill = { fill_color: series.colour, fill_alpha: 0.18 };
     switch (series.type) {
       case "Line": {
-        const look = { ...points, ...line, line_width: series.width, line_dash: DASHES[series.dash], line_join: "round" };
+        const look = {
+          ...points,
+          ...line,
+          line_width: series.width,
+          line_dash: DASHES[series.dash],
+          line_join: "round",
+        };
         return series.steps ? plot.step({ ...look, mode: "before" }) : plot.line(look);
       }
       case "Points": {
@@ -167,12 +188,25 @@ class ChartFigure {
         if (y.low) plot.segment({ x0: x.value, x1: x.value, y0: y.low, y1: y.high, ...line });
         if (series.joined) plot.line({ ...points, ...line, line_width: 1.6 });
         const size = series.marker === "dash" ? 14 : series.count > 200 ? 3 : 6;
-        return plot.scatter({ ...points, ...line, marker: series.marker, size, fill_color: series.hollow ? "white" : series.colour });
+        return plot.scatter({
+          ...points,
+          ...line,
+          marker: series.marker,
+          size,
+          fill_color: series.hollow ? "white" : series.colour,
+        });
       }
       case "Band":
         return plot.varea({ x: x.value, y1: y.low, y2: y.high, ...fill });
       case "Boxes":
-        return plot.quad({ left: x.low, right: x.high, bottom: y.low, top: y.high, fill_color: series.colour, line_color: "white" });
+        return plot.quad({
+          left: x.low,
+          right: x.high,
+          bottom: y.low,
+          top: y.high,
+          fill_color: series.colour,
+          line_color: "white",
+        });
       case "Rules": {
         const look = { ...line, line_width: 1.2, line_dash: { value: DASHES[series.dash] } };
         return series.axis === "x" ? plot.vspan(x.value, look) : plot.hspan(y.value, look);

@@ -31,8 +31,8 @@ class ColourKey {
     if (low < high && Number.isFinite(high - low) && (low > 0 || !this.layer.log)) this.limits = [low, high];
     const { limits } = this;
     this.mapper?.setv({ low: limits[0], high: limits[1] });
-    const digits = 3 + Math.max(0, Math.floor(Math.log10(Math.abs(limits[1]) / (limits[1] - limits[0]))));
-    limits.forEach((limit, i) => (this.ends[i].value = shown(limit, Math.min(digits, 9))));
+    const text = (limit) => shownTo(limit, Math.min(this.layer.log ? limit : Infinity, limits[1] - limits[0]) / 100);
+    limits.forEach((limit, i) => (this.ends[i].value = text(limit)));
   }
 
   /** Return the ticks of a colour bar, each as its share of the bar's length and its label. */

@@ -56,7 +56,7 @@ class Explorer {
     };
     const toScale = async () => {
       if (view.scales || view.centre_line) await this.#change(this.#trueView());
-      this.whole.setStretch(1, this.whole.stretch > 1 ? 1 : 0);
+      this.whole.widenToScale();
     };
     const reset = async () => {
       if (view !== this.scene.view) await this.#change(this.scene.view);

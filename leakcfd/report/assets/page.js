@@ -9,7 +9,7 @@ function fitTable(table) {
   for (const cell of table.querySelectorAll("td")) {
     if (headings[cell.cellIndex]) cell.dataset.heading = headings[cell.cellIndex];
     if (cell.className !== "short") continue;
-    const parts = cell.textContent.split(/ (?=±|to |\()|(?<=,) /).map((part) => element("span", {}, part));
+    const parts = cell.textContent.split(/ (?=±|to |\(|\d\d:)|(?<=,) /).map((part) => element("span", {}, part));
     cell.replaceChildren(...parts.flatMap((part) => [" ", part]).slice(1));
   }
   table.className = "tight";

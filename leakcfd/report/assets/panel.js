@@ -77,7 +77,9 @@ class Panel {
     const panel = new Panel(box, figure);
     const [x_range, y_range] = figure.ranges.map(({ start, end }) => new Bokeh.Range1d({ start, end }));
     panel.follow = () =>
-      [x_range, y_range].forEach((range, i) => range.setv({ start: figure.ranges[i].start, end: figure.ranges[i].end }));
+      [x_range, y_range].forEach((range, i) =>
+        range.setv({ start: figure.ranges[i].start, end: figure.ranges[i].end }),
+      );
     for (const range of figure.ranges) range.followers.add(panel.follow);
     panel.view = await Bokeh.Plotting.show(makePlot({ ...PLOT_STYLE, x_range, y_range }), panel.frame);
     await panel.view.ready;
@@ -170,7 +172,10 @@ class Panel {
   /** Return the ends, in pixels across and down, of the box that is being dragged. A flat drag keeps the height. */
   #selected(pixel) {
     const { left, right, top, bottom } = this.view.frame.bbox;
-    return [[left, right], [top, bottom]].map(([first, last], side) => {
+    return [
+      [left, right],
+      [top, bottom],
+    ].map(([first, last], side) => {
       const [low, high] = extent([this.#pressed[side], pixel[side]].map((at) => clamp(at, first, last)));
       return this.figure.sides.includes(side) && high - low >= SHORTEST_DRAG ? [low, high] : [first, last];
     });

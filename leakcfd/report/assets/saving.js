@@ -33,7 +33,9 @@ class Picture {
       lines.push(fits ? `${lines.pop()} ${word}` : word);
     }
     for (const line of lines) {
-      this.parts.push(svgElement("text", { x, y: this.height + size + 1, "font-size": size, "font-weight": weight }, line));
+      this.parts.push(
+        svgElement("text", { x, y: this.height + size + 1, "font-size": size, "font-weight": weight }, line),
+      );
       this.height += size + 5;
     }
   }
@@ -83,7 +85,12 @@ class Picture {
   finished() {
     const [width, height] = [Math.ceil(this.width), Math.ceil(this.height + MARGIN)];
     const look = { viewBox: `0 0 ${width} ${height}`, "font-family": FONT, "font-size": 12, fill: INK };
-    return svgElement("svg", { width, height, ...look }, svgElement("rect", { width, height, fill: "white" }), ...this.parts);
+    return svgElement(
+      "svg",
+      { width, height, ...look },
+      svgElement("rect", { width, height, fill: "white" }),
+      ...this.parts,
+    );
   }
 }
 
@@ -135,6 +142,11 @@ function saveMenu(panel) {
     };
     return element("button", { textContent: kind, onclick });
   });
-  const menu = element("details", { className: "save" }, element("summary", {}, "Save"), element("div", {}, ...buttons));
+  const menu = element(
+    "details",
+    { className: "save" },
+    element("summary", {}, "Save"),
+    element("div", {}, ...buttons),
+  );
   return menu;
 }

@@ -3,9 +3,15 @@
 /** Each kind of mark has, along x and along y, values with perhaps their bars, or else low and high ends. */
 const COLUMNS = {
   Line: ({ x, y }) => [{ value: x }, { value: y }],
-  Points: ({ x, y, x_bar, y_bar }) => [{ value: x, bar: x_bar }, { value: y, bar: y_bar }],
+  Points: ({ x, y, x_bar, y_bar }) => [
+    { value: x, bar: x_bar },
+    { value: y, bar: y_bar },
+  ],
   Band: ({ x, low, high }) => [{ value: x }, { low, high }],
-  Boxes: ({ left, right, bottom, top }) => [{ low: left, high: right }, { low: bottom, high: top }],
+  Boxes: ({ left, right, bottom, top }) => [
+    { low: left, high: right },
+    { low: bottom, high: top },
+  ],
   Rules: ({ axis, at }) => [..."xy"].map((side) => (side === axis ? { value: at } : {})),
   Span: ({ axis, low, high }) => [..."xy"].map((side) => (side === axis ? { low, high } : {})),
 };
@@ -16,7 +22,9 @@ const MOST_ROWS_READ = 8;
 function seriesOf(marks) {
   return marks.map((mark) => {
     const columns = COLUMNS[mark.type](mark).map((side) =>
-      Object.fromEntries(Object.entries(side).flatMap(([key, values]) => (values === null ? [] : [[key, numbers(values)]]))),
+      Object.fromEntries(
+        Object.entries(side).flatMap(([key, values]) => (values === null ? [] : [[key, numbers(values)]])),
+      ),
     );
     const isShared = marks.some(({ label, colour }) => label === mark.label && colour !== mark.colour);
     const leader = marks.find(({ colour }) => colour === mark.colour.slice(0, 7)) ?? mark;
@@ -38,9 +46,23 @@ function cellsOf({ label, x_edges, y_edges, values: given }) {
   return { name: label, columns, values, count: values.length };
 }
 
+/** Return a series as a table has it: a box on a list of names has one name, and a step has two ends. */
+function tabulated(series, axes) {
+  const columns = series.columns.map((column, side) =>
+    axes[side].isNames && column.low ? { value: column.low.map((low, i) => (low + column.high[i]) / 2) } : column,
+  );
+  if (!series.steps) return { ...series, columns };
+  const [{ value: x }, { value: y }] = columns;
+  return {
+    ...series,
+    columns: [{ low: x.slice(0, -1), high: x.slice(1) }, { value: y.slice(1) }],
+    count: x.length - 1,
+  };
+}
+
 /** Return a chart's data as a header and a row for each point of each series. */
 function chartTable({ series, cells, axes }) {
-  const every = cells ? [cells, ...series] : series;
+  const every = (cells ? [cells, ...series] : series).map((one) => tabulated(one, axes));
   const keys = [0, 1].flatMap((side) =>
     Object.keys(HEADINGS).flatMap((key) => (every.some(({ columns }) => key in columns[side]) ? [[side, key]] : [])),
   );
@@ -69,7 +91,7 @@ class Reading {
     Object.assign(this, { series, cells, axes, point, pixel, along, across: 1 - along, reach });
     this.isNames = axes[along].isNames;
     this.marker = this.isNames ? null : this.#nearestMarker();
-    this.at = this.isNames ? Math.round(point[along]) : this.marker?.places[along] ?? point[along];
+    this.at = this.isNames ? Math.round(point[along]) : (this.marker?.places[along] ?? point[along]);
   }
 
   rows() {
@@ -88,11 +110,16 @@ class Reading {
       const nearest = pointed ?? least(found, ({ place }) => this.#pixelsTo(this.across, place ?? Infinity));
       found = found.filter((one) => one.series.axis || colourOf(one) === colourOf(nearest));
     }
-    const where = this.marker ? this.#text(this.marker.series, this.along, this.marker.i) : along.text(along.back(this.at));
+    const where = this.marker
+      ? this.#text(this.marker.series, this.along, this.marker.i)
+      : along.text(along.back(this.at));
+    const row = ({ series: { label, colour }, text }) => ({ text: `${label}: ${text}`, colour });
+    const isAlong = ({ series }) => series.axis === "xy"[this.along];
+    const values = found.filter((one) => !isAlong(one)).map(row);
     return [
       { text: `${along.scale.label}: ${where}` },
-      { text: `${across.scale.label}:` },
-      ...found.map(({ series: { label, colour }, text }) => ({ text: text ? `${label}: ${text}` : label, colour })),
+      ...found.filter(isAlong).map(row),
+      ...(values.length ? [{ text: `${across.scale.label}:` }, ...values] : []),
     ];
   }
 
@@ -106,10 +133,18 @@ class Reading {
       .flatMap((series) =>
         Array.from({ length: series.count }, (_, i) => {
           const places = series.columns.map(({ value }, side) => this.axes[side].place(value[i]));
-          return { series, i, places, distance: Math.hypot(...places.map((place, side) => this.#pixelsTo(side, place))) };
+          return {
+            series,
+            i,
+            places,
+            distance: Math.hypot(...places.map((place, side) => this.#pixelsTo(side, place))),
+          };
         }),
       );
-    return least(markers.filter(({ distance }) => distance <= this.reach), ({ distance }) => distance);
+    return least(
+      markers.filter(({ distance }) => distance <= this.reach),
+      ({ distance }) => distance,
+    );
   }
 
   /** Return the text of one side of a series' point: a value with any bar, the height of a bar, or two ends. */
@@ -151,9 +186,11 @@ class Reading {
     for (let i = 1; i < xs.length; i++) {
       const share = (this.at - xs[i - 1]) / (xs[i] - xs[i - 1]);
       if (!(share >= 0 && share <= 1)) continue;
-      const on = (values) => axis.place(values[i]) + (steps ? 0 : (1 - share) * (axis.place(values[i - 1]) - axis.place(values[i])));
+      const on = (values) =>
+        axis.place(values[i]) + (steps ? 0 : (1 - share) * (axis.place(values[i - 1]) - axis.place(values[i])));
       const [low, high] = [on(y.value ?? y.low), on(y.value ?? y.high)];
-      if (!Number.isNaN(low + high)) entries.push({ text: axis.between(axis.back(low), axis.back(high)), place: (low + high) / 2 });
+      if (!Number.isNaN(low + high))
+        entries.push({ text: axis.between(axis.back(low), axis.back(high)), place: (low + high) / 2 });
     }
     return entries;
   }
@@ -174,7 +211,9 @@ class Reading {
     const { cells, axes, marker } = this;
     const point = marker?.places ?? this.point;
     const holds = (i) =>
-      cells.columns.every(({ low, high }, side) => axes[side].place(low[i]) <= point[side] && point[side] <= axes[side].place(high[i]));
+      cells.columns.every(
+        ({ low, high }, side) => axes[side].place(low[i]) <= point[side] && point[side] <= axes[side].place(high[i]),
+      );
     const cell = cells.values.findIndex((value, i) => Number.isFinite(value) && holds(i));
     if (cell < 0) return [];
     const [series, i] = marker ? [marker.series, marker.i] : [cells, cell];

@@ -15,7 +15,7 @@ class Viewport {
     for (const range of this.ranges) range.followers.add(() => this.#paintSoon());
     this.walls = scene.walls.map((wall) => ({ ...wall, ...placing.place(numbers(wall.x), numbers(wall.y)) }));
     const [width, height] = this.ranges.map(({ span }) => span);
-    this.isStretched = Math.abs(width / height / placing.aspect - 1) > 1e-3;
+    this.isStretched = Boolean(view.scales) || Math.abs(width / height / placing.aspect - 1) > 1e-3;
     if (scene.triangles) {
       const { x, y } = placing.place(scene.x, scene.y);
       this.mesh = new Triangles(x, y, scene.triangles);
@@ -55,12 +55,19 @@ class Viewport {
 
   /** Zoom as the buttons do: about the middle, but so that the gap, or else the nearest wall, stays in view. */
   step(factor) {
-    this.zoom(factor, this.ranges.map(({ middle }) => middle), true);
+    this.zoom(
+      factor,
+      this.ranges.map(({ middle }) => middle),
+      true,
+    );
     const offsets = this.walls.flatMap(({ x, y }) =>
       Array.from(x, (_, i) => [x[i], y[i]].map((at, side) => (at - this.ranges[side].middle) / this.ranges[side].span)),
     );
     const distance = (offset) => Math.max(...offset.map(Math.abs));
-    const nearest = least(offsets.filter(([x]) => Number.isFinite(x)), distance);
+    const nearest = least(
+      offsets.filter(([x]) => Number.isFinite(x)),
+      distance,
+    );
     if (!nearest || distance(nearest) < 0.5) return;
     for (const side of this.isStretched ? [1 - this.thin] : [0, 1]) {
       const { start, end, span } = this.ranges[side];
@@ -68,9 +75,18 @@ class Viewport {
     }
   }
 
-  reset() {
+  /** Undo any stretch by showing more of one side. */
+  widenToScale() {
+    this.setStretch(1, this.stretch > 1 ? 1 : 0);
+  }
+
+  #frameWhole() {
     this.placing.frame.forEach((ends, side) => this.ranges[side].set(...ends));
-    if (!this.isStretched) this.setStretch(1, this.stretch > 1 ? 1 : 0);
+    if (!this.isStretched) this.widenToScale();
+  }
+
+  reset() {
+    this.#frameWhole();
     for (const key of this.keys.values()) key.set(key.layer.limits);
   }
 
@@ -113,15 +129,21 @@ class Viewport {
   #fit(box) {
     const room = box.clientWidth - BORDERS.min_border_left - BORDERS.min_border_right;
     const wasToScale = this.size && Math.abs(this.stretch - 1) < 1e-3;
-    const isWhole = this.ranges.every(({ span }, side) => span > 0.999 * (this.placing.frame[side][1] - this.placing.frame[side][0]));
+    const isWhole = this.placing.frame.every(([start, end], side) => this.ranges[side].span > 0.999 * (end - start));
     this.size = [room, Math.round(clamp(room / this.placing.aspect, LOWEST, HIGHEST))];
-    if (!this.isStretched && isWhole) this.placing.frame.forEach((ends, side) => this.ranges[side].set(...ends));
-    if (wasToScale || (!this.isStretched && isWhole)) this.setStretch(1, this.stretch > 1 ? 1 : 0);
+    if (isWhole && !this.isStretched) this.#frameWhole();
+    else if (wasToScale) this.widenToScale();
   }
 
   #plot(options) {
     const [frame_width, frame_height] = this.size;
-    const plot = Bokeh.Plotting.figure({ ...options, ...BORDERS, frame_width, frame_height, background_fill_color: SOLID });
+    const plot = Bokeh.Plotting.figure({
+      ...options,
+      ...BORDERS,
+      frame_width,
+      frame_height,
+      background_fill_color: SOLID,
+    });
     const { unit, centreLine } = this.placing;
     const ticks = (side, count) => (start, end) => this.placing.ticks(side, start, end, count);
     styleAxis(plot.below[0], `x (${unit})`, ticks(0, Math.max(Math.ceil(frame_width / 90), 3)));
@@ -174,7 +196,8 @@ class Viewport {
     const cover = this.mesh.cover([x.start, x.end], [y.start, y.end], columns, rows);
     const place = { x: [x.start], y: [y.start], dw: [x.end - x.start], dh: [y.end - y.start] };
     const picture = (values) => ({ image: imageOf(values, rows, columns), ...place });
-    const isStripe = (pixel) => ((pixel % columns) - Math.floor(pixel / columns) + rows) % Math.round(15 * density) < density;
+    const isStripe = (pixel) =>
+      ((pixel % columns) - Math.floor(pixel / columns) + rows) % Math.round(15 * density) < density;
     const marked = this.scene.shadings.map(({ inside, hatched }) =>
       this.mesh.sample(cover, inside).map((value, pixel) => (value > 0 && (!hatched || isStripe(pixel)) ? 1 : NaN)),
     );
@@ -191,8 +214,8 @@ class Viewport {
     const value = (values) => this.mesh.sample(cover, values, Float64Array)[0];
     const { metres, unit } = this.placing;
     const place = [..."xy"].map((side, i) => {
-      const resolution = (1e-4 * this.ranges[i].span * (this.view.scales ? (this.view.high[i] - this.view.low[i]) / metres : 1)) / 10;
-      return `${side} = ${shownTo(value(this.scene[side]) / metres, resolution)} ${unit}`;
+      const span = this.view.scales ? (this.view.high[i] - this.view.low[i]) / metres : this.ranges[i].span;
+      return `${side} = ${shownTo(value(this.scene[side]) / metres, 1e-5 * span)} ${unit}`;
     });
     const parts = this.scene.shadings.filter(({ inside }) => value(inside) > 0);
     const layers = parts.every(({ hatched }) => hatched) ? Object.values(this.scene.layers) : [];
@@ -208,12 +231,17 @@ class Viewport {
     const { x, y, walls, shadings } = this.scene;
     const single = (value) => Number(value.toPrecision(7));
     if (!this.mesh) {
-      const points = (wall) => Array.from(numbers(wall.x), (at, i) => [wall.label, single(at), single(wall.y[i] ?? NaN)]);
+      const points = (wall) =>
+        Array.from(numbers(wall.x), (at, i) => [wall.label, single(at), single(wall.y[i] ?? NaN)]);
       return [["Line", "x (m)", "y (m)"], ...walls.flatMap(points)];
     }
     const layers = Object.values(this.scene.layers);
     const isHidden = (i) => shadings.some(({ inside, hatched }) => !hatched && inside[i] > 0);
-    const row = (_, i) => [single(x[i]), single(y[i]), ...layers.map(({ values }) => (isHidden(i) ? NaN : single(values[i])))];
+    const row = (_, i) => [
+      single(x[i]),
+      single(y[i]),
+      ...layers.map(({ values }) => (isHidden(i) ? NaN : single(values[i]))),
+    ];
     return [["x (m)", "y (m)", ...layers.map(({ label }) => label)], ...Array.from(x, row)];
   }
 

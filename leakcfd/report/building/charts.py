@@ -37,6 +37,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _EIGHT_HOURS = 8 * HOUR
+_MOST_HOURS_APART = 2
 
 
 def plot(solution: BuildingSolution, name: str | None, ax: Axes | None, pollutant: str | None) -> Figure:
@@ -54,35 +55,54 @@ def plot(solution: BuildingSolution, name: str | None, ax: Axes | None, pollutan
 
 
 def time_charts(solution: BuildingSolution) -> list[Chart]:
-    """Return charts of outdoor and indoor concentration, air change and temperature against time."""
+    """Return charts of outdoor and indoor concentration, then of air change and temperature, against time."""
     series, suffix = solution.series, solution.pollutant.suffix
     across, time = _time_scale(solution), _positions(solution, series["hours"] * HOUR)
     zones = _coloured(solution.zones)
 
-    def stairs(label: str, means: Floats, colour: str) -> Line:
-        """Return a stepped line, on which each mean holds over the interval that ends at its time."""
-        return Line(label, time, np.append(means[1], means[1:]), width=1.2, steps=True, colour=colour)
-
     measured = np.where(series["measured"] > 0, series[f"outdoors.mean_{suffix}"], np.nan)
-    inside: list[Mark] = [
-        Line(zone, time, series[f"{zone}.{suffix}"], colour=colour) for zone, colour in zones
-    ]
-    for zone, colour in zones if solution.uncertainty else ():
+    inside: list[Mark] = [_indoor_line(zone, solution, zone, colour) for zone, colour in zones]
+    for zone, colour in zones if solution.uncertainty and not _is_sparse(solution) else ():
         low, high = (series[f"{zone}.{end}_{suffix}"] for end in ("p05", "p95"))
         inside.append(Band("5th to 95th percentile", time, low, high, colour=colour))
     inside += _limit_rule(solution, [series[f"{zone}.{suffix}"] for zone in solution.zones])
     inside += _highest_8h_spans(solution)
-    changes = [stairs(zone, series[f"{zone}.air_changes_per_hour"], colour) for zone, colour in zones]
+    changes = [_stairs(zone, time, series[f"{zone}.air_changes_per_hour"], colour) for zone, colour in zones]
     panels: list[tuple[str, str, Scale, Sequence[Mark]]] = [
-        ("outdoors", "Outdoors", _concentration_scale(solution), [stairs("outdoors", measured, SOFT)]),
-        ("indoors", "Indoors", _concentration_scale(solution), inside),
+        ("outdoors", "Outdoors", _concentration_scale(solution), [_stairs("outdoors", time, measured, SOFT)]),
+        ("indoors", "Indoors" + _as_means(solution), _concentration_scale(solution), inside),
         ("air_change", "Air change", Scale("Air change rate (/h)", limits=(0, None)), changes),
     ]
     if solution.leaks or "weather" in solution.case:
         places = [*zones, ("outdoors", SOFT)]
-        warmth = [stairs(name, series[f"{name}.temperature"] - 273.15, colour) for name, colour in places]
+        warmth = [
+            _stairs(name, time, series[f"{name}.temperature"] - 273.15, colour) for name, colour in places
+        ]
         panels.append(("temperature", "Temperature", Scale("Temperature (°C)"), warmth))
     return [Chart(name, title, across, up, marks, wide=True) for name, title, up, marks in panels]
+
+
+def _stairs(label: str, time: np.ndarray, means: Floats, colour: str) -> Line:
+    """Return a stepped line, on which each mean holds over the interval that ends at its time."""
+    return Line(label, time, np.append(means[1], means[1:]), width=1.2, steps=True, colour=colour)
+
+
+def _indoor_line(label: str, solution: BuildingSolution, zone: str, colour: str) -> Line:
+    """Return a zone's concentration at each row of the series or, if those are sparse, between them."""
+    time, suffix = _positions(solution, solution.series["hours"] * HOUR), solution.pollutant.suffix
+    if _is_sparse(solution):
+        return _stairs(label, time, solution.series[f"{zone}.mean_{suffix}"], colour)
+    return Line(label, time, solution.series[f"{zone}.{suffix}"], colour=colour)
+
+
+def _is_sparse(solution: BuildingSolution) -> bool:
+    """Return whether the rows are too far apart to follow a day: daily rows would show only midnight."""
+    return bool(solution.series["hours"][1] > _MOST_HOURS_APART)
+
+
+def _as_means(solution: BuildingSolution) -> str:
+    """Return the words that a title needs if its concentrations are means between sparse rows."""
+    return f", as means over {solution.series['hours'][1]:g} h" * _is_sparse(solution)
 
 
 def _highest_8h_spans(solution: BuildingSolution) -> list[Mark]:
@@ -92,7 +112,7 @@ def _highest_8h_spans(solution: BuildingSolution) -> list[Mark]:
         return []
     ends = np.array([start, start + _EIGHT_HOURS])
     parts = [ends, ends - duration] if ends[1] > duration else [ends]
-    label = f"Highest 8-hour mean, {name}"
+    label = f"Time of the highest 8-hour mean, {name}"
     return [Span(label, "x", *_positions(solution, part.clip(0, duration)), colour=ALARM) for part in parts]
 
 
@@ -133,7 +153,7 @@ def monthly_charts(solution: BuildingSolution) -> list[Chart]:
             numbers(list(groups[name][key].values())),
         )
         bars.append(Boxes(name, left, left + width, np.zeros(len(months)), heights, colour=colour))
-    across = named(months, "Month")
+    across = named(months if solution.time.dated else [str(n + 1) for n in range(len(months))], "Month")
     up = Scale(f"Exposure ({solution.pollutant.unit} × h)", limits=(0, None))
     return [
         Chart(
@@ -190,8 +210,7 @@ def comparison_charts(solution: BuildingSolution) -> list[Chart]:
     lines, bars = [], []
     for place, (name, colour) in enumerate(_coloured(solution.variants)):
         run, level = solution.variants[name], len(solution.variants) - 1 - place
-        time = _positions(solution, run.series["hours"] * HOUR)
-        lines.append(Line(name, time, run.series[f"{zone}.{suffix}"], width=1.2, colour=colour))
+        lines.append(_indoor_line(name, run, zone, colour))
         mean = run.zones[zone][f"mean_{suffix}"]
         bars.append(Boxes(name, [0], [mean], [level - 0.4], [level + 0.4], colour=colour))
     runs = named(list(solution.variants)[::-1], "Run")
@@ -199,7 +218,12 @@ def comparison_charts(solution: BuildingSolution) -> list[Chart]:
         "comparison_means", f"Mean of the whole run, {zone}", _concentration_scale(solution), runs, bars
     )
     curve = Chart(
-        "comparison", f"Over time, {zone}", across, _concentration_scale(solution), lines, wide=True
+        "comparison",
+        f"Over time, {zone}{_as_means(solution)}",
+        across,
+        _concentration_scale(solution),
+        lines,
+        wide=True,
     )
     return [means] if solution.time.kind == "steady" else [curve, means]
 

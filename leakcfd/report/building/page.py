@@ -32,7 +32,7 @@ def page(solution: BuildingSolution) -> str:
     sections += [
         section._replace(title=f"{one.pollutant.name}: {section.title}") if solution.pollutants else section
         for one in solution.each_pollutant()
-        for section in _pollutant_sections(one if one is solution else replace(one, warnings=()))
+        for section in _pollutant_sections(one, one is solution)
         if section
     ]
     sections += [
@@ -56,12 +56,13 @@ def overview(solution: BuildingSolution) -> Markup:
     return render_fragment(solution.case.get("title") or "", blocks, tables.describe_run(solution))
 
 
-def _pollutant_sections(solution: BuildingSolution) -> list[Section | None]:
+def _pollutant_sections(solution: BuildingSolution, is_first: bool) -> list[Section | None]:
+    """Return one pollutant's sections. The warnings and the charts of the air are shown with the first."""
     return [
-        _headline(solution),
+        _headline(solution if is_first else replace(solution, warnings=())),
         _comparison(solution),
         _sizes(solution),
-        _over_time(solution),
+        _over_time(solution, is_first),
         _uncertainty(solution),
         Section("Entry by path", [table(*tables.entry_table(solution)), table(*tables.leak_table(solution))]),
         _budget(solution),
@@ -115,7 +116,9 @@ def _changes(solution: BuildingSolution) -> Section | None:
     """Return the section that leads a comparison, with every pollutant's change from the baseline."""
     if solution.comparison is None:
         return None
-    caption = f"Changes are from {solution.comparison.baseline}. Lines span 90 % of the paired samples."
+    caption = f"Changes are from {solution.comparison.baseline}."
+    if any(map(tables.band_note, solution.each_pollutant())):
+        caption += " Lines span 90 % of the paired samples."
     rows = [
         [
             name,
@@ -145,14 +148,15 @@ def _comparison(solution: BuildingSolution) -> Section | None:
     )
 
 
-def _over_time(solution: BuildingSolution) -> Section | None:
+def _over_time(solution: BuildingSolution, with_air: bool) -> Section | None:
     if solution.time.kind == "steady":
         return None
     hours = ", ".join(solution.case["exposure"]["hours"])
     exposure = f"The concentration summed over {hours}, on the hours with a record."
+    drawn = [one for one in charts.time_charts(solution) if with_air or one.name in ("outdoors", "indoors")]
     blocks = [
         figure(charts.daily_charts(solution)),
-        figure(charts.time_charts(solution), "The whole run. All charts against time zoom together."),
+        figure(drawn, "The whole run. All charts against time zoom together."),
         figure(charts.monthly_charts(solution), exposure),
     ]
     return Section("Over time", blocks)
@@ -165,5 +169,6 @@ def _uncertainty(solution: BuildingSolution) -> Section | None:
 
 
 def _budget(solution: BuildingSolution) -> Section:
-    closing = f"Gains and losses differ by {solution.budget.balance_error:.0e} of the gains."
+    error = solution.budget.balance_error
+    closing = f"Gains and losses differ by {error:.0e} of the gains." if error else "Gains equal losses."
     return Section("Budget", [table(*tables.budget_table(solution)), paragraph(closing)])

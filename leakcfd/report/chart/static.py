@@ -7,6 +7,7 @@ import textwrap
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
@@ -56,9 +57,7 @@ def plot(charts: Sequence[Chart], name: str | None, ax: Axes | None) -> Figure:
     if ax is not None:
         draw(require_axes(ax), chosen[0])
         return figure_of(ax)
-    from matplotlib import pyplot
-
-    figure = pyplot.figure(layout="constrained")
+    figure = pyplot_figure()
     with styled():
         _lay_out(figure, chosen)
     return figure
@@ -93,6 +92,25 @@ def require_axes(ax: Axes) -> Axes:
 def figure_of(ax: Axes) -> Figure:
     """Return the whole figure that holds the axes, even if they are in a subfigure."""
     return ax.figure.canvas.figure
+
+
+def pyplot_figure() -> Figure:
+    """Return a figure that pyplot shows, and that a notebook shows only once.
+
+    A notebook shows a cell's last value and then every open figure, so being shown as a value closes it.
+    """
+    from matplotlib import pyplot
+
+    figure = pyplot.figure(layout="constrained")
+    if "inline" in pyplot.get_backend():
+        vars(figure)["_repr_mimebundle_"] = partial(_close, figure)
+    return figure
+
+
+def _close(figure: Figure, **_formats: Any) -> None:
+    from matplotlib import pyplot
+
+    pyplot.close(figure)
 
 
 def new_figure(layout: Any = "constrained") -> Figure:
@@ -137,7 +155,7 @@ def draw(axes: Axes, chart: Chart) -> None:
     _label(axes, "x", chart.x)
     _label(axes, "y", chart.y)
     axes.set_title(plain(chart.title), pad=14)
-    add_legend(axes, chart.legend_title)
+    add_legend(axes, chart.legend_title, below=chart.wide)
 
 
 def add_legend(axes: Axes, title: str = "", below: bool = False) -> None:
@@ -174,7 +192,7 @@ def _lay_out(figure: Figure, charts: Sequence[Chart]) -> None:
     wide = any(chart.wide for chart in charts)
     across = 1 if wide else 2 if len(charts) == 4 else min(len(charts), 3)
     rows = -(-len(charts) // across)
-    height = rows * (2.2 if wide and rows > 1 else 3.8)
+    height = rows * (2.5 if wide and rows > 1 else 3.8)
     figure.set_size_inches(PAGE_INCHES if wide or across > 1 else 6.4, height)
     for place, chart in enumerate(charts, 1):
         axes = figure.add_subplot(rows, across, place, axisbelow=True)

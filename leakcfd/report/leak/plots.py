@@ -67,9 +67,7 @@ def plot(solution: Solution, name: str | None, ax: Axes | None, limits: tuple[fl
     if name is not None and ax is not None:
         draw(static.require_axes(ax), scene, name)
         return static.figure_of(ax)
-    from matplotlib import pyplot
-
-    figure = pyplot.figure()
+    figure = static.pyplot_figure()
     with static.styled():
         lay_out(figure, scene, [name] if name else scene.main)
     return figure

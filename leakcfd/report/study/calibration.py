@@ -92,12 +92,14 @@ def charts(model: LeakTables) -> list[Chart]:
     drop = np.geomspace(fitted.pressure_range[0] / 10, fitted.pressure_range[1], 200)
     flow, penetration, flow_misfit, penetration_misfit = (list[Mark]() for _ in range(4))
     for (name, table), colour in zip(_by_direction(model).items(), COLOURS[::4], strict=False):
-        solved = np.array([table.pressure_drop, table.flow_rate, table.penetration])
+        solved = np.array([getattr(table, key) for key in COLUMNS])
         at, *values = solved[:, solved[0] >= drop[0] * 0.99]
         curves = table.curves.flow(drop), table.curves.penetration(drop)
-        for marks, points, curve in zip((flow, penetration), values, curves, strict=True):
+        for marks, points, bars, curve in zip(
+            (flow, penetration), values[::2], values[1::2], curves, strict=True
+        ):
             marks.append(Line(f"Table, {name.lower()}", drop, curve, width=1.2, colour=colour))
-            marks.append(Points(f"Solves, {name.lower()}", at, points, hollow=True, colour=colour))
+            marks.append(Points(f"Solves, {name.lower()}", at, points, bars, hollow=True, colour=colour))
     for name, formulas, colour in (
         ("as published", fitted.nominal, COLOURS[1]),
         ("fitted", fitted, COLOURS[2]),

@@ -213,7 +213,9 @@ def _points_table(document: Record, max_rows: int) -> TextTable:
             *(number(row[name]) for name in names),
             with_bar(row["resolved"], row["resolved_error"]),
             number(row["formula"], ".5g"),
-            _amount(document, row["miss"], "+"),
+            _amount(document, row["miss"], "+")
+            if abs(row["miss"]) >= (row["miss_error"] or 0)
+            else "within its bar",
         ]
         for row in sorted(judged, key=lambda row: -abs(row["miss"]))[:max_rows]
     ]
