@@ -144,6 +144,7 @@ def refine_goals(
     progress: Progress | None = None,
     fewest: int = 1,
     is_rough: bool = False,
+    unresolved: Callable[[], Mapping[str, float]] = dict,
     is_enough: Callable[[Mapping[str, Estimate]], bool] | None = None,
 ) -> Convergence:
     """Refine a single problem uniformly until the bars on all its goals meet the tolerance.
@@ -153,14 +154,15 @@ def refine_goals(
     finer ones have, or have one that they lack.
 
     A problem ``is_rough`` if it may have detail finer than its first meshes. Until a fourth mesh shows the
-    rate of convergence, its bars then cover the whole Richardson correction. ``is_enough`` may accept
-    estimates that miss the tolerance.
+    rate of convergence, its bars then cover the whole Richardson correction. ``unresolved`` returns what
+    to add to any goal's bar for the mesh that was measured last. ``is_enough`` may accept estimates that miss
+    the tolerance.
     """
     plan = planned_divisions(base_cells, max_cells, fewest)
     failures = 0
 
     def estimate(levels: Sequence[Level]) -> dict[str, Estimate]:
-        return _extrapolate_goals(levels, doubted=is_rough and len(levels) <= FEWEST_MESHES)
+        return _extrapolate_goals(levels, is_rough and len(levels) <= FEWEST_MESHES, unresolved())
 
     def solve(divisions: int, problems: Sequence[list[Level]]) -> None:
         nonlocal failures
@@ -190,17 +192,20 @@ def refine_goals(
     return Convergence(tuple(levels), estimates, shortfall)
 
 
-def _extrapolate_goals(levels: Sequence[Level], doubted: bool) -> dict[str, Estimate]:
+def _extrapolate_goals(
+    levels: Sequence[Level], doubted: bool, added: Mapping[str, float]
+) -> dict[str, Estimate]:
     """Extrapolate each goal, and keep its bar between round-off and the whole of its possible range.
 
-    If the extrapolation is ``doubted``, the bar reaches back to the finest mesh's own value.
+    If the extrapolation is ``doubted``, the bar reaches back to the finest mesh's own value. Any
+    error that is ``added`` for a goal widens its bar.
     """
     estimates = {}
     for key, finest in levels[-1].values.items():
         estimate = extrapolate([level.divisions for level in levels], [level.values[key] for level in levels])
         whole = tolerance_unit(key, estimate.value)
         error = max(estimate.error, doubted * abs(estimate.value - finest), _ROUND_OFF * whole)
-        estimates[key] = replace(estimate, error=min(error, whole))
+        estimates[key] = replace(estimate, error=min(error + added.get(key, 0.0), whole))
     return estimates
 
 

@@ -191,13 +191,15 @@ def _local_thickness(mesh: Mesh, walls: Ints, mirrors: Floats) -> Floats:
     rim = _rim(mesh, walls)
     wall, cells = KDTree(rim[:, :2]), KDTree(mesh.cell_centres)
     touching = rim[:: 1 + len(rim) // _MOST_CIRCLES]
-    # A circle may cross a mirror, but one whose centre does so is the image of another.
-    largest = np.minimum(_distance_to_mirror(touching, mirrors), np.ptp(mesh.points, axis=0).max())
+    found = wall.query(mesh.cell_centres)[0]
+    # A circle's centre lies in some cell. It may not cross a mirror, or the circle is the image of another.
+    largest = np.minimum(
+        _distance_to_mirror(touching, mirrors), found.max() + mesh.edge_lengths(mesh.sides).max()
+    )
     centres, radii = _inscribed(touching, wall, largest)
     # Circles that nearly coincide, as in a round hole, would each be matched with every cell.
     step = 1 + cells.query_ball_point(centres, radii, return_length=True).sum() // _MOST_PAIRS
     covered = cells.query_ball_point(centres[::step], radii[::step], return_sorted=False)
-    found = wall.query(mesh.cell_centres)[0]
     np.maximum.at(
         found, np.concatenate(covered).astype(np.int64), np.repeat(radii[::step], list(map(len, covered)))
     )

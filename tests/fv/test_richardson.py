@@ -96,6 +96,14 @@ def test_max_cells_is_never_passed():
         refine_goals(slowly, 100, 1e-2, 99)
 
 
+def test_three_meshes_of_a_rough_problem_cannot_vouch_for_their_extrapolation():
+    def measure(n):
+        return {"penetration": 0.5 + 0.1 / n**2}
+
+    smooth, rough = (refine_goals(measure, 100, 0.005, 10**6, is_rough=one) for one in (False, True))
+    assert (len(smooth.levels), len(rough.levels)) == (3, 4)
+
+
 def failing(where):
     def measure(n):
         if where(n):

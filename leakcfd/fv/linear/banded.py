@@ -1,13 +1,18 @@
-"""Banded LU factorisation of a sum of cell matrices, which suits leaks that are only a few cells across."""
+"""Banded factorisations, which suit leaks that are only a few cells across."""
 
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg.lapack import dgbtrf, dgbtrs
+from scipy.linalg.lapack import dgbtrf, dgbtrs, dpbtrf, dpbtrs
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from leakcfd.arrays import Floats, Ints, summed_at
 from leakcfd.errors import ConvergenceError
-from leakcfd.fv.linear.sparse import Factors
+from leakcfd.fv.linear.sparse import Factors, superlu
+
+_WIDEST_BAND = 60
+"""With a wider band than this, SuperLU is the quicker for a factorisation and a few solves."""
 
 
 class BandedFactoriser:
@@ -49,3 +54,21 @@ class BandedFactoriser:
             ]
 
         return solve
+
+
+def factorise_definite(matrix: csr_array) -> Factors:
+    """Factorise a symmetric, positive definite matrix that has no duplicate entries.
+
+    Cholesky's method is used if the reverse Cuthill–McKee order leaves a narrow band, as in a thin crack.
+    """
+    order = reverse_cuthill_mckee(matrix, symmetric_mode=True)
+    place = np.empty_like(order)
+    place[order] = np.arange(len(order))
+    rows, columns = np.repeat(place, np.diff(matrix.indptr)), place[matrix.indices]
+    if (bandwidth := (rows - columns).max()) <= _WIDEST_BAND:
+        band = np.zeros((len(order), bandwidth + 1))
+        band[np.minimum(rows, columns), np.abs(rows - columns)] = matrix.data
+        factors, indefinite = dpbtrf(band.T, lower=True, overwrite_ab=True)
+        if not indefinite:
+            return lambda right, transposed=False: dpbtrs(factors, right[order], lower=True)[0][place]
+    return superlu(matrix.tocsc())

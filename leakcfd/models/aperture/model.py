@@ -250,7 +250,9 @@ class MapModel(ReducedModel[MapResult]):
 
 
 def _solve_as_map(section: "StreamlineSection", case: Case) -> MapResult:
-    return MapModel(case, map_domain(section.as_map())).solve(4)
+    """Solve a section by this model, on one fine row of cells."""
+    domain = map_domain(section.as_map())
+    return MapModel(case, replace(domain, coarsest=(1, 4 * domain.coarsest[1]))).solve(1)
 
 
 class StreamlineSection(Geometry):

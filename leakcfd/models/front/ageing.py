@@ -13,7 +13,7 @@ from scipy.linalg import eigh
 from scipy.sparse import csr_array, diags_array
 
 from leakcfd.arrays import Floats, Ints
-from leakcfd.fv.linear.sparse import superlu
+from leakcfd.fv.linear.banded import factorise_definite
 from leakcfd.fv.low_order.layers import Layers
 from leakcfd.models.ageing.leak import SampledLeak
 from leakcfd.models.front.flow import DuctFlow
@@ -141,7 +141,7 @@ def _response_basis(equations: DuctTransport, loads: Floats, steps: int, remaind
         energy = csr_array(
             equations.diffusion + diags_array(rate * equations.carry + rate**2 * equations.along)
         )
-        responses = superlu(energy.tocsc())(loads.T).T
+        responses = factorise_definite(energy)(loads.T).T
         responses /= np.sqrt(np.einsum("pv,pv->p", responses, loads))[:, None]
         pushed = energy @ basis.T
         responses -= np.linalg.solve(basis @ pushed, (responses @ pushed).T).T @ basis

@@ -10,7 +10,8 @@ from scipy.sparse import csr_array, diags_array
 from leakcfd.arrays import Floats, Ints
 from leakcfd.correlations.unified import ENERGY_FACTOR, FITTED, loss_coefficient
 from leakcfd.errors import ConvergenceError
-from leakcfd.fv.linear.sparse import Factors, superlu
+from leakcfd.fv.linear.banded import factorise_definite
+from leakcfd.fv.linear.sparse import superlu
 from leakcfd.fv.low_order.median_dual import MedianDual
 from leakcfd.geometry.front import Mouth
 from leakcfd.mesh.mesh import Mesh
@@ -18,8 +19,6 @@ from leakcfd.mesh.topology import components
 from leakcfd.properties.air import Air
 
 _TOLERANCE, _MAX_STEPS = 1e-11, 50
-_MOST_FACTORISED = 20_000
-"""Factors are kept for meshes of up to so many volumes, since only coarse meshes are widened."""
 _SLACK = 1e-5
 """When a mesh is widened, a boundary point's smooth displacement has this weight against its wall's."""
 
@@ -33,9 +32,7 @@ class Duct:
         carried: The integral of ``shape`` over each volume, in m⁴.
     """
 
-    def __init__(self, mouth: Mouth, mesh: Mesh, widths: Floats, factors: dict[str, Factors]) -> None:
-        """Solve for the velocity's shape, with the ``factors`` of an almost equal mesh if any are known."""
-        self._factors = factors
+    def __init__(self, mouth: Mouth, mesh: Mesh, widths: Floats) -> None:
         self.mouth, self.volumes, self.widths = mouth, MedianDual(mesh), widths
         volumes = self.volumes
         self.wall_lengths = {
@@ -56,7 +53,7 @@ class Duct:
     def of(cls, mouth: Mouth, divisions: int) -> "Duct":
         """Return the duct on the opening's mesh of so many divisions."""
         mesh = mouth.family.at(divisions).mesh
-        return cls(mouth, mesh, mouth.widths.at(mesh.points), {})
+        return cls(mouth, mesh, mouth.widths.at(mesh.points))
 
     def widened(self, distance: float) -> "Duct":
         """Return the duct with every wall drawn back by half of a small distance.
@@ -79,24 +76,13 @@ class Duct:
         # The second solve lets points slide along lines of symmetry.
         shift = np.linalg.solve(holds, (pulls + _SLACK * shift)[..., None])[..., 0]
         mesh = replace(volumes.mesh, points=volumes.mesh.points + distance / 2 * shift)
-        return Duct(self.mouth, mesh, self.widths + distance, dict(self._factors))
+        return Duct(self.mouth, mesh, self.widths + distance)
 
     def _solve_poisson(self, sources: Floats) -> Floats:
         """Return the solution of Poisson's equation that is zero on the walls."""
         free, found = np.flatnonzero(~self._on_wall), np.zeros_like(sources)
-        found[free] = self._solve("inside", self.stiffness[free][:, free], sources[free])
+        found[free] = factorise_definite(self.stiffness[free][:, free])(sources[free])
         return found
-
-    def _solve(self, name: str, matrix: csr_array, right: Floats) -> Floats:
-        """Solve a linear system, by one step of iterative refinement if factors of this name are known."""
-        if inverse := self._factors.get(name):
-            found = inverse(right)
-            return found + inverse(right - matrix @ found)
-        # Across a thin crack, minimum degree orders as well as nested dissection does, and far sooner.
-        inverse = superlu(matrix.tocsc())
-        if len(right) < _MOST_FACTORISED:
-            self._factors[name] = inverse
-        return inverse(right)
 
     @property
     def controlling_aperture(self) -> float:
@@ -129,9 +115,8 @@ class Duct:
         reach = (volumes.face_value @ self.widths) ** 4 / 12  # a width, squared, times the mean of φ
         spreading = volumes.divergence @ volumes.on_faces(reach[:, None] * volumes.faces.slope)
         weight = self.carried + 1e-6 * volumes.sizes * self.widths**2
-        return self._slit_for(
-            self._solve("slits", csr_array(diags_array(weight) - spreading), weight * self.shape**2)
-        )
+        # Across a thin crack, minimum degree orders as well as nested dissection does, and far sooner.
+        return self._slit_for(superlu((diags_array(weight) - spreading).tocsc())(weight * self.shape**2))
 
     def shared_slits(self) -> Floats:
         """Return the gaps of `solve_local_slits` if each connected opening shared its losses evenly."""

@@ -60,10 +60,10 @@ class FrontModel(ReducedModel[FrontResult]):
             gas = DuctGas(
                 flow, self.gas.diffusivity, self.velocities, self._flow_growth, self.case.solver.relative
             )
-            passed = [gas.passed]
+            passed, unresolved = [gas.passed], np.zeros(1)
         else:
             diffusivities = particles.diffusivity(pollutant.diameters, self.air)
-            passed = diffuse(flow, diffusivities, self.velocities)
+            passed, unresolved = diffuse(flow, diffusivities, self.velocities)
         interaction = np.zeros(len(passed))
         if gas is None and any(pollutant.downward):
             cut = duct, pollutant.downward, divisions
@@ -73,7 +73,9 @@ class FrontModel(ReducedModel[FrontResult]):
                 passed[size], interaction[size] = chords.add_settling(flow, passed[size], speed)
         shares = np.array([one.shares for one in passed])
         flow_rate = flow.volume_flow / self.width
-        return FrontResult(flow_rate, flow.pressure_drop, shares, gas, flow, passed, interaction)
+        return FrontResult(
+            flow_rate, flow.pressure_drop, shares, gas, flow, passed, interaction, unresolved=unresolved
+        )
 
     def sample(self, result: FrontResult, level: int, volume_flow: float) -> SampledMesh:
         assert self.gas

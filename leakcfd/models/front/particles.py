@@ -20,15 +20,20 @@ _LINES_PER_GAP = 3
 _MOST_LINES = 50_000
 _LEVEQUE = 3 ** (1 / 3) * 1.5 / math.gamma(1 / 3)
 """A perfect sink in a shear s takes this × (s D² L²)^⅓ per width, over a length L."""
+_UNEVEN_CELLS = 0.1
+"""Since cells are not even, this share of what the wall function adds for thin layers counts as error."""
 _THICKEST_LAYER = 100.0
 """The first cell's error no longer changes beyond this value of DL/(s h³)."""
 
 
-def diffuse(flow: DuctFlow, diffusivities: Floats, velocities: Mapping[str, float]) -> list[DuctShares]:
+def diffuse(
+    flow: DuctFlow, diffusivities: Floats, velocities: Mapping[str, float]
+) -> tuple[list[DuctShares], Floats]:
     """Return where particles of each diffusivity, in m²/s, end up if they do not settle.
 
     To a perfect sink, a lesser diffusivity is as a thinner wall. So the basis that is grown for one size
-    serves for those that diffuse up to 1 / `SHALLOWEST` times more slowly.
+    serves for those that diffuse up to 1 / `SHALLOWEST` times more slowly. The second value is
+    `MeshResult.unresolved`.
     """
     found, least_served = {}, math.inf
     for diffusivity in np.unique(diffusivities)[::-1]:
@@ -38,25 +43,27 @@ def diffuse(flow: DuctFlow, diffusivities: Floats, velocities: Mapping[str, floa
         else:
             solved = equations.solve_on(solved.basis)
         found[diffusivity] = _with_thin_layers(flow, diffusivity, solved.passed)
-    return [found[diffusivity] for diffusivity in diffusivities]
+    return [found[one][0] for one in diffusivities], np.array([found[one][1] for one in diffusivities])
 
 
-def _with_thin_layers(flow: DuctFlow, diffusivity: float, solved: DuctShares) -> DuctShares:
+def _with_thin_layers(flow: DuctFlow, diffusivity: float, solved: DuctShares) -> tuple[DuctShares, float]:
     """Add the deposit that a mesh misses where the depleted layer is thinner than the cell at the wall.
 
     This is a wall function: Lévêque's exact deposit at the local shear s, less what the scheme gives for that
     problem on even cells of the local height h. Once the layer is resolved, that is of second order in h.
+    The second value is the error that this may leave in the penetration until then.
     """
     duct, depth = flow.duct, flow.duct.mouth.depth
     rim, height, slope = duct.rim_cells
     shear = slope * flow.developed_share[rim] * flow.pressure_drop / (flow.air.viscosity * depth)
     reach = np.minimum(diffusivity * depth / (shear * height**3), _THICKEST_LAYER)
     missed = shear * height**2 * (_LEVEQUE * reach ** (2 / 3) - _deposit_on_even_cells(reach))
-    by_wall = (
-        np.array([duct.wall_lengths[name][rim] @ missed for name in duct.mouth.walls]) / flow.volume_flow
-    )
+    lengths = np.array([duct.wall_lengths[name][rim] for name in duct.mouth.walls]) / flow.volume_flow
+    by_wall = lengths @ missed
     kept = 1 / (1 + by_wall.sum())
-    return DuctShares(kept * (solved.shares + np.append(0, by_wall)), kept * solved.exit)
+    shares = kept * (solved.shares + np.append(0, by_wall))
+    thin = lengths.sum(axis=0) @ (missed / (1 + reach) ** 2)
+    return DuctShares(shares, kept * solved.exit), float(_UNEVEN_CELLS * thin * shares[0])
 
 
 def _deposit_on_even_cells(reach: Floats) -> Floats:

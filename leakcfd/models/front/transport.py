@@ -21,7 +21,7 @@ from scipy.special import exprel
 from leakcfd.arrays import Floats
 from leakcfd.errors import ConvergenceError
 from leakcfd.fv.convergence import transfer_units
-from leakcfd.fv.linear.sparse import superlu
+from leakcfd.fv.linear.banded import factorise_definite
 from leakcfd.models.front.flow import DuctFlow
 from leakcfd.models.uncertainty.response import ITERATION_TOLERANCE, LogDerivatives, MeshResponse
 
@@ -31,6 +31,7 @@ _SHIFT = 4.0
 SHALLOWEST = 0.03
 _DEPTHS = np.array([SHALLOWEST, 0.3, 1.0])
 """The residuals are taken at the inlet and at these depths."""
+_TRIAL_SHIFTS = 0.25 ** np.arange(40)
 _SHARE_TOLERANCE = 2e-6
 _MAX_ROUNDS = 40
 GREATEST_BIOT = 1e6
@@ -80,24 +81,33 @@ def _solve_in_depth(carry: Floats, across: Floats, along: float) -> DepthModes:
     rates solve (K − λU − λ²M) v = 0. Measured from a rate between those that grow and those that decay, that
     is a symmetric, definite eigenproblem of twice the size.
     """
-    mass, zero = along * np.eye(len(carry)), np.zeros_like(carry)
-    for shift in min(1, 0.5 / along) * 0.25 ** np.arange(40):
-        left = np.block([[carry - 2 * shift * mass, mass], [mass, zero]])
-        right = np.block([[across + shift * carry - shift**2 * mass, zero], [zero, mass]])
+    size = len(carry)
+    mass, (left, right) = along * np.eye(size), np.zeros((2, 2 * size, 2 * size))
+    left[size:, :size] = left[:size, size:] = right[size:, size:] = mass
+    for shift in min(1, 0.5 / along) * _TRIAL_SHIFTS:
+        left[:size, :size] = carry - 2 * shift * mass
+        right[:size, :size] = across + shift * carry - shift**2 * mass
         try:
-            inverse_rates, vectors = eigh(left, right)
+            inverse_rates, vectors = eigh(left, right, check_finite=False)
         except np.linalg.LinAlgError:
             continue
-        rates, shapes = 1 / inverse_rates - shift, vectors[: len(carry)]
+        rates, shapes = 1 / inverse_rates - shift, vectors[:size]
         shapes = shapes / np.linalg.norm(shapes, axis=0)
         first, last = np.exp(_exponents(rates, _ENDS)).T
         ends = np.vstack([(carry @ shapes + along * shapes * rates) * first, along * shapes * rates * last])
-        return DepthModes(shapes * np.linalg.solve(ends, np.append(carry[:, 0], zero[0])), rates)
+        return DepthModes(shapes * np.linalg.solve(ends, np.append(carry[:, 0], np.zeros(size))), rates)
     raise ConvergenceError("the transport through the depth has no solution")
 
 
 def _exponents(rates: Floats, z: Floats) -> Floats:
     return -rates[:, None] * (z - (rates[:, None] < 0))
+
+
+def _wall_rates(flow: DuctFlow, diffusivity: float, velocities: Mapping[str, float]) -> Floats:
+    """Return each wall's uptake over the whole depth per metre of rim, as a share of the flow."""
+    mouth = flow.duct.mouth
+    capped = np.minimum([velocities[name] for name in mouth.walls], GREATEST_BIOT * diffusivity / mouth.gap)
+    return capped * mouth.depth / flow.volume_flow
 
 
 @dataclass(frozen=True, eq=False)
@@ -127,15 +137,12 @@ class DuctTransport:
     def of(cls, flow: DuctFlow, diffusivity: float, velocities: Mapping[str, float]) -> "DuctTransport":
         """Return the equations for a diffusivity in m²/s and each wall's uptake velocity in m/s."""
         duct, depth, total = flow.duct, flow.duct.mouth.depth, flow.volume_flow
-        fastest = GREATEST_BIOT * diffusivity / duct.mouth.gap
-        sinks = np.array(
-            [min(velocities[name], fastest) * duct.wall_lengths[name] for name in duct.mouth.walls]
-        )
+        lengths = np.array([duct.wall_lengths[name] for name in duct.mouth.walls])
         return cls(
             flow.flux / total,
             diffusivity * duct.volumes.sizes / (depth * total),
             diffusivity * depth / total * duct.stiffness,
-            sinks * depth / total,
+            _wall_rates(flow, diffusivity, velocities)[:, None] * lengths,
         )
 
     def solve(self, relative: bool = False, throughout: bool = False) -> "DuctConcentration":
@@ -174,23 +181,28 @@ class DuctTransport:
         if (taken := self.sinks.sum()) < _INERT:
             yield DuctConcentration(self, added, DepthModes(np.eye(len(added), 1), np.array([taken])))
             return
-        across = csr_array(self.diffusion + diags_array(self.sinks.sum(axis=0)))
-        respond = cache(lambda: superlu((across + diags_array(_SHIFT * carry + _SHIFT**2 * along)).tocsc()))
+        sinks = self.sinks.sum(axis=0)
+        shifted = diags_array(sinks + _SHIFT * carry + _SHIFT**2 * along)
+        respond = cache(lambda: factorise_definite(csr_array(self.diffusion + shifted)))
+
+        def across(rows: Floats) -> Floats:
+            return (self.diffusion @ rows.T).T + sinks * rows
+
         basis, (moving, stiff) = added[:0], np.empty((2, 0, 0))
         for _ in range(_MAX_ROUNDS):
             basis = np.vstack([basis, added])
             moving = _bordered(moving, basis @ (carry * added).T)
-            stiff = _bordered(stiff, basis @ (across @ added.T))
+            stiff = _bordered(stiff, basis @ across(added).T)
             modes = _solve_in_depth(moving, stiff, total)
             yield (found := DuctConcentration(self, basis, modes))
             z = np.append(0, _DEPTHS)
             value, slope, curve = np.split(np.hstack([modes.at(z, n) for n in range(3)]).T @ basis, 3)
-            residuals = (across @ value.T).T + carry * slope - along * curve
+            residuals = across(value) + carry * slope - along * curve
             residuals[0] = carry * (value[0] - 1) - along * slope[0]  # of the inlet's condition
             if found.penetration < _SHARE_TOLERANCE:
                 # The exit then has no residual to learn from. The walls' shares depend on c's mean alone,
                 # so the equation's integral over the depth takes its place.
-                residuals[-1] = across @ (modes.mean @ basis) - carry * (1 - value[-1])
+                residuals[-1] = across(modes.mean @ basis) - carry * (1 - value[-1])
             added = orthonormal_remainder(respond()(residuals.T).T, basis, along / total)
         raise ConvergenceError("the transport through the depth did not settle")
 
@@ -281,7 +293,17 @@ class DuctGas(MeshResponse):
         basis = self._concentration.basis
         for waypoint in waypoints:
             basis = self._transport_with(waypoint).solve_from(basis, _ROUND_GAIN * ITERATION_TOLERANCE).basis
-        return lambda velocities: self._transport_with(velocities).solve_on(basis).penetration
+        # Only the sinks change, so the rest of the equations is projected on the basis once.
+        own, walls = self._concentration.equations, self._flow.duct.mouth.walls
+        moving, diffusion = (basis * own.carry) @ basis.T, basis @ (own.diffusion @ basis.T)
+        on_walls = [(basis * self._flow.duct.wall_lengths[name]) @ basis.T for name in walls]
+
+        def penetration(velocities: Mapping[str, float]) -> float:
+            rates = _wall_rates(self._flow, self._diffusivity, velocities)
+            across = diffusion + np.tensordot(rates, on_walls, 1)
+            return float(moving[0] @ _solve_in_depth(moving, across, own.along.sum()).at(_ENDS)[:, 1])
+
+        return penetration
 
     def gamma_derivatives(self) -> dict[str, float]:
         return dict(

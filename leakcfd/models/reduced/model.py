@@ -5,7 +5,7 @@ A model solves one mesh at a time. `leakcfd.models.reduced.solve` refines it and
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Generic, TypeVar
 
 import numpy as np
@@ -33,6 +33,8 @@ class MeshResult:
     """Each pollutant's penetration and then its uptake by each wall, of shape (pollutants, 1 + walls)."""
     gas: MeshResponse | None
     """The solved gas, or None for particles."""
+    unresolved: Floats | float = field(default=0.0, kw_only=True)
+    """The error in each pollutant's shares that finer meshes would remove, but extrapolation does not."""
 
 
 @dataclass(frozen=True, eq=False)

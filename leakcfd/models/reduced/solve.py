@@ -143,6 +143,10 @@ def _refine(
             values[TRANSFER_UNITS] = transfer_units(values["penetration"])
         return values
 
+    def unresolved() -> dict[str, float]:
+        errors = np.broadcast_to(finest.unresolved, len(goals)).tolist()
+        return {goal: error for row, error in zip(goals, errors, strict=True) for goal in row}
+
     def is_enough(estimates: Mapping[str, Estimate]) -> bool:
         flow, others = estimates[flow_goal], (key for key in estimates if key != flow_goal)
         units = ((estimates[key].error, tolerance_unit(key, estimates[key].value)) for key in others)
@@ -158,6 +162,7 @@ def _refine(
         progress,
         fewest=model.fewest_divisions,
         is_rough=model.is_rough,
+        unresolved=unresolved,
         is_enough=is_enough,
     )
     return study, finest, {level.divisions: gases[level.divisions] for level in study.levels}

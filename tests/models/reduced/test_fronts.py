@@ -11,7 +11,7 @@ from leakcfd.case.schema import load_case
 from leakcfd.errors import InputError
 from leakcfd.geometry.front import slot
 from leakcfd.models.front.model import FrontModel
-from leakcfd.properties.particles import settling_velocity
+from leakcfd.properties.particles import diffusivity, settling_velocity
 from tests.geometry.cracks import MM, REPO, case_of, domain_of, outline, picture, tilted_depth
 from tests.models.reduced.helpers import AIR, DEVELOPED, DIFFUSIVITY, VISCOSITY, cubic_law, outcome, ozone
 
@@ -93,6 +93,26 @@ def test_the_walls_of_a_slot_that_passes_nothing_share_as_poissons_equation_says
     sides = np.sum(along / (m * n * whole) ** 2) / np.sum(1 / (m * n) ** 2 / whole)
     assert result.converged and result.penetration < 1e-6
     assert result.uptake["sides"] == pytest.approx(sides, rel=0.02)
+
+
+@pytest.mark.parametrize("diameter", [5e-8, 2e-7, 1e-6])
+def test_a_depleted_layer_thinner_than_the_cells_is_gormley_and_kennedys(diameter):
+    flow = {"mean_velocity": 0.3, "entrance": "developed"}
+    result = run(HOLE, flow=flow, pollutant={"particle_diameter": diameter, "gravity": "none"})
+    reach = 4 * diffusivity(diameter, case_of(HOLE, air=AIR).resolved_air()) * 50 * MM / (0.3 * MM**2)
+    lost = 2.5638 * reach ** (2 / 3) - 1.2 * reach - 0.1767 * reach ** (4 / 3)
+    assert abs(1 - result.penetration - lost) < result.penetration_error < 0.1 * lost
+    assert result.cells < 2000
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_sizes_that_share_a_basis_get_what_they_would_alone(tmp_path, seed):
+    draw = np.random.default_rng(seed)
+    holes = outline(tmp_path, square(0, 0.2) + square(1, draw.uniform(0.3, 1)) + square(3, 1.5), **FRONT)
+    sizes = (10 ** draw.uniform(-8.7, -6.5, 6)).tolist()
+    together = outcome(holes, pollutant={"particle_diameter": sizes}).shares
+    alone = [outcome(holes, pollutant={"particle_diameter": size}).shares[0] for size in sizes]
+    assert together == pytest.approx(np.array(alone), abs=1e-5)
 
 
 def test_a_long_slot_with_a_plenum_is_the_ordinary_crack():

@@ -1,6 +1,7 @@
 """The physics of aperture maps."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -10,8 +11,11 @@ import leakcfd
 from leakcfd.correlations.graetz import graetz_penetration
 from leakcfd.errors import InputError
 from leakcfd.geometry.domain import ClosedCrackError
+from leakcfd.models.aperture.model import MapModel
 from leakcfd.models.aperture.slopes import along_ridges, over_ridges
-from leakcfd.models.solve import reduced_model
+from leakcfd.models.reduced.model import ModelError
+from leakcfd.models.section.airflow import Workspace
+from leakcfd.models.solve import reduced_model, solve_with_response
 from tests.geometry.cracks import MM, REPO, case_of, domain_of
 from tests.models.reduced.helpers import AIR, DEVELOPED, DIFFUSIVITY, cubic_law, grid, outcome, ozone, rows
 
@@ -40,6 +44,68 @@ def test_a_field_and_its_turned_reciprocal_have_reciprocal_conductances(tmp_path
         outcome(grid(tmp_path, THIN * np.exp(one)), 2).flow_rate for one in (logarithm, -logarithm.T)
     )
     assert np.sqrt(first * second) == pytest.approx(cubic_law(THIN, 40), rel=0.005)
+
+
+def test_a_mesh_far_coarser_than_the_detail_has_the_geometric_mean(tmp_path):
+    """Strips in series alone would be 4 % low."""
+    noise = gaussian_filter(np.random.default_rng(0).normal(size=(241, 241)), 1)
+    case = case_of(grid(tmp_path, THIN * np.exp(0.12 * noise / noise.std())), flow=DEVELOPED, air=AIR)
+    model = MapModel(case, replace(case.geometry.domain(), coarsest=(20, 20)))
+    assert model.solve(1).flow_rate == pytest.approx(cubic_law(THIN, 240), rel=0.01)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_smooth_map_needs_fewer_cells_than_it_has_points_and_its_bars_hold(tmp_path, seed):
+    noise = gaussian_filter(np.random.default_rng(seed).normal(size=(161, 161)), 8)
+    opening = np.maximum(0.5 + 0.2 * noise / noise.std(), 0)
+    case = case_of(grid(tmp_path, opening, spacing=MM / 4), flow={"pressure_drop": 4}, **ozone(all=1e-3))
+    found = solve_with_response(case, fields=False, model_error=False)[0]
+    fine = MapModel(case, replace(case.geometry.domain(), coarsest=(80, 80))).solve(3)
+    assert found.cells < opening.size / 2
+    assert abs(found.flow_rate - fine.flow_rate) < found.flow_rate_error < 0.005 * fine.flow_rate
+    assert abs(found.penetration - fine.shares[0, 0]) < found.penetration_error
+
+
+def test_a_narrow_throat_keeps_a_smooth_map_on_fine_cells(tmp_path):
+    y, x = np.mgrid[:241, :241]
+    narrow, wide = (0.1 * ((np.abs(x - 120) > 3) | (np.abs(y - 100) < half)) for half in (2, 30))
+    assert domain_of(grid(tmp_path, narrow)).coarsest[0] >= 80
+    assert domain_of(grid(tmp_path, wide)).coarsest[0] <= 60
+
+
+def test_the_default_tolerance_yields_to_the_model_error_and_a_stated_one_does_not(tmp_path, monkeypatch):
+    monkeypatch.setattr(MapModel, "model_error", lambda _, result, passed: ModelError(0.1, 0 * passed))
+    opening = np.maximum(1 + 0.9 * np.random.default_rng(0).normal(size=(25, 31)), 0)
+    case = {"geometry": grid(tmp_path, 0.1 * opening), "flow": DEVELOPED, "walls": {"all": {"gamma": 0}}}
+    loose, stated = leakcfd.run(case), leakcfd.run(case | {"solver": {"tolerance": 0.005}})
+    assert stated.flow_rate_error < 0.005 * stated.flow_rate < loose.flow_rate_error
+    assert abs(loose.flow_rate - stated.flow_rate) < loose.flow_rate_error
+    assert loose.converged and any("Set solver.tolerance" in text for text in loose.warnings)
+    assert not any("Set solver.tolerance" in text for text in stated.warnings)
+    assert leakcfd.run(loose.to_dict()["case"]).flow_rate == loose.flow_rate
+
+
+@pytest.mark.parametrize("kind", ["map", "slot"])
+def test_a_workspace_changes_no_result(tmp_path, kind):
+    slot = {"kind": "slot", "height": MM, "width": 3 * MM, "depth": 50 * MM}
+    geometry = grid(tmp_path, 1 + 0.1 * field(0, 21) + np.linspace(0, 1, 21)) if kind == "map" else slot
+    case = case_of(geometry, flow={"pressure_drop": 1}, pollutant={"particle_diameter": 1e-7})
+    changes = {
+        "pollutant.particle_diameter": 2e-6,
+        "pollutant.gravity": "+y",
+        "flow.pressure_drop": 5,
+        "flow.reverse": True,
+        "flow.entrance": "developed",
+        "air.viscosity": 2e-5,
+    }
+    workspace = Workspace()
+    for key, value in changes.items():
+        case = case.changed({key: value})
+        shared, alone = (
+            solve_with_response(case, workspace=one, fields=False, model_error=False)[0]
+            for one in (workspace, None)
+        )
+        assert (shared.flow_rate, shared.uptake) == (alone.flow_rate, alone.uptake)
 
 
 def test_air_goes_round_a_contact_as_walsh_says(tmp_path):
