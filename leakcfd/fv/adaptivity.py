@@ -142,7 +142,7 @@ class AdaptiveSolver:
         self, spaces: SpaceHierarchy, solve_flow: FlowSolver, tolerance: float, max_cells: int
     ) -> None:
         self.tolerance, self.max_cells = tolerance, max_cells
-        self._spaces, self._solve_flow, self._flows = spaces, solve_flow, Cache(_CACHED_FLOWS)
+        self.spaces, self._solve_flow, self._flows = spaces, solve_flow, Cache(_CACHED_FLOWS)
         self._usual_order = int(np.clip(np.ceil(0.9 - np.log10(tolerance)), 4, HIGHEST_ORDER))
 
     def refine(
@@ -222,7 +222,7 @@ class AdaptiveSolver:
             yield (flow := self._flow(cells, order, flow))
 
     def _coarsest_flow(self, progress: Progress | None) -> FlowSolution:
-        cells = self._spaces.coarsest
+        cells = self.spaces.coarsest
         count = volume_count(cells, LOWEST_ORDER)
         if cells.family.base.cell_count > self.max_cells:
             raise InputError(
@@ -264,7 +264,7 @@ class AdaptiveSolver:
         for _ in range(_MAX_ATTEMPTS):
             if start and volume_count(cells, order) > self.max_cells:
                 raise _no_flow(start, f"Finer cells would pass solver.max_cells ({self.max_cells:,}).")
-            space = self._spaces.space(cells, order)
+            space = self.spaces.space(cells, order)
             if (is_folded := (space.jacobian <= 0).any(axis=1)).any():
                 cells = bisect_strips(cells, np.column_stack([is_folded, is_folded]))
                 continue

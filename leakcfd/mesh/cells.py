@@ -2,8 +2,8 @@
 
 They form a conforming mesh of quadrilaterals, each of which is a part of one cell of a base mesh. A cell
 knows only where in its base cell its corners are, so it follows every curve of the base mesh exactly. A
-triangle is a quadrilateral whose last corner is its first. Two refinements leave no hanging vertex:
-`bisect_strips` and `add_corner_layers`. `Mirror` halves a symmetric mesh.
+triangle is a quadrilateral whose last corner is its first. Three refinements leave no hanging vertex:
+`bisect_strips`, `add_corner_layers` and `add_wall_layer`. `Mirror` halves a symmetric mesh.
 """
 
 from collections.abc import Collection
@@ -287,6 +287,7 @@ _QUARTERED = [
     ([8, 5, 2, 6], [4, 1, 2, 4]),
     ([7, 8, 6, 3], [4, 4, 2, 3]),
 ]
+_LAYERED_TRIANGLE = [([0, 1, 5, 6], [0, 1, 4, 2]), ([6, 5, 2, 6], [4, 1, 2, 4])]
 Pattern = list[tuple[list[int], list[int]]]
 
 
@@ -318,6 +319,26 @@ def add_corner_layers(cells: Cells, layers: Ints) -> Cells:
         cells = _split(cells, LAYER_RATIO, patterns, at_vertex.any(axis=1) * (1 + cells.is_triangle))
         layers -= chosen
     return cells
+
+
+def add_wall_layer(cells: Cells, walls: Collection[str]) -> Cells:
+    """Line the named walls with a layer of cells, `LAYER_RATIO` times as thick as those that touched them."""
+    while True:
+        on_wall = cells.sides_on(walls)
+        touches = np.isin(cells.corners, cell_edges(cells.corners)[on_wall])
+        # A cell that reaches from wall to wall, by a side or by a diagonal, is bisected first.
+        spans = touches & np.roll(touches, -1, axis=1) & ~on_wall
+        spans[cells.is_triangle, 3] = False
+        count = touches.sum(axis=1) - (touches[:, 0] & cells.is_triangle)
+        is_diagonal = (count == 2) & (touches[:, 0] == touches[:, 2]) & ~cells.is_triangle
+        marked = spans[:, :2] | spans[:, 2:] | (is_diagonal | (count == 4 - cells.is_triangle))[:, None]
+        if not marked.any():
+            break
+        cells = bisect_strips(cells, marked)
+    firsts = [touches, touches, on_wall, on_wall & np.roll(on_wall, 1, axis=1)]
+    cells = _rotated(cells, np.choose(count, [first.argmax(axis=1) for first in firsts]))
+    patterns = [_WHOLE, _LAYERED_QUAD, _CUT_SECOND, _QUARTERED, _CUT_FIRST, _LAYERED_TRIANGLE]
+    return _split(cells, LAYER_RATIO, patterns, count + 3 * (cells.is_triangle & (count > 0)))
 
 
 def _rotated(cells: Cells, first: Ints) -> Cells:

@@ -63,9 +63,12 @@ class TransportSolution:
 
     def estimate_error(self, goals: slice = ALL_SHARES) -> ErrorMap:
         """Estimate the absolute error in some shares, from the concentration's own and from the flow's."""
+        return self.estimate_own_error(goals) + self.flow.estimate_error_in(self.velocity_derivatives(goals))
+
+    def estimate_own_error(self, goals: slice = ALL_SHARES) -> ErrorMap:
+        """Estimate the absolute error that some shares would have if the flow were exact."""
         estimator = self.operator.error_estimator(self._matrices, self.concentration)
-        own = estimator.estimate(self.solve_adjoints()[goals])
-        return own + self.flow.estimate_error_in(self.velocity_derivatives(goals))
+        return estimator.estimate(self.solve_adjoints()[goals])
 
     def velocity_derivatives(self, goals: slice = ALL_SHARES) -> Floats:
         """Return the derivatives of some shares by the flow's unknowns, of shape (goals, cells, unknowns).
