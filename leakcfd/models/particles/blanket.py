@@ -1,18 +1,17 @@
 """Particles in a blanket of fibres: from each size's loss rate in one period to its penetration."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from leakcfd.cache import Cache
 from leakcfd.case.kinds.fibres import FibresGeometry
 from leakcfd.case.schema import Case
 from leakcfd.correlations import fibres as formulas
 from leakcfd.errors import InputError
-from leakcfd.fv.convergence import Convergence, Estimate, Level, Progress
-from leakcfd.fv.low_order.deposition import OUTDOORS, Particle
-from leakcfd.fv.richardson import extrapolate, planned_divisions, refine_uniformly
+from leakcfd.fv.convergence import Convergence, Estimate, Progress
+from leakcfd.fv.low_order.deposition import OUTDOORS
+from leakcfd.fv.space import values_at
+from leakcfd.fv.tracking.tracked_flow import Particle
 from leakcfd.geometry.fibres import WALL, FibreArray
 from leakcfd.models.fibres.blanket import (
     DecayRates,
@@ -22,20 +21,18 @@ from leakcfd.models.fibres.blanket import (
     with_liu_nazaroff,
 )
 from leakcfd.models.fibres.cell import blanket_cell
-from leakcfd.models.particles.fibre_cell import (
-    LossRateHistory,
-    OpenCell,
-    measure_loss_rates,
-    start_history,
-    typical_gap,
-)
-from leakcfd.models.particles.sizes import case_particles, sizes_progress_line, sizes_shortfall
+from leakcfd.models.particles.fibre_cell import LOSS_RATE, LossRate, OpenCell, typical_gap
+from leakcfd.models.particles.sizes import case_particles, sizes_shortfall
+from leakcfd.models.particles.swollen_fibres import locate_points
 from leakcfd.models.size_curve import microns, with_curve
 from leakcfd.models.solution import Comparison, PointFields, SizeResult, Solution, compare
 from leakcfd.properties.particles import diffusivity
 
-_LITTLE_TO_GAIN = 1.5
-"""A bar that cannot meet the tolerance is refined only to this multiple of its irreducible part."""
+_RATE_ALLOWANCE = 4.0
+"""Sampling, or neglected inertia, may widen the bar on a decay rate to this multiple of the tolerance."""
+_ROUGHLY = 0.1
+"""A first solve to this relative error says how closely the penetration needs the loss rate."""
+_MARGIN = 0.9
 
 
 def solve_blanket_particles(case: Case, progress: Progress | None, fields: bool) -> Solution:
@@ -45,34 +42,25 @@ def solve_blanket_particles(case: Case, progress: Progress | None, fields: bool)
     cell = blanket_cell(case)
     refuse_shedding(geometry, cell)
     refuse_sieving(case, cell.array)
-    airflow, base_cells = cell.solve_airflow(progress), cell.family.base.cell_count
-    blanket = _Continuum(geometry, cell.superficial_velocity(airflow.flow), tolerance)
+    opened = OpenCell(cell, progress)
+    airflow, blanket = opened.airflow, _Continuum(geometry, opened.velocity)
     particles = case_particles(case, intercepted=True)
     if case.flow.reverse:  # The air always flows along +x, through the mirror image.
         particles = [replace(one, settling_velocity=one.settling_velocity * [-1, 1]) for one in particles]
-    sizes = [start_history(cell, airflow, particle, tolerance) for particle in particles]
-    meshes = Cache(capacity=1)
-
-    def open_cell(divisions: int) -> OpenCell:
-        return meshes.get(divisions, lambda: OpenCell(cell, airflow.flow, divisions))
-
-    def solve_on(divisions: int, unsettled: Sequence[LossRateHistory]) -> None:
+    sizes = []
+    for number, particle in enumerate(particles, 1):
         if progress:
-            bars = [blanket.widest_bar(size) for size in unsettled if len(size.rates) > 1]
-            progress(sizes_progress_line(len(unsettled), len(sizes), base_cells * divisions**2, bars))
-        measure_loss_rates(open_cell(divisions), unsettled, tolerance)
+            progress(f"particles of {microns([2 * particle.radius])}, size {number} of {len(particles)}")
+        sizes.append(_solve_size(opened, blanket, particle, tolerance))
 
-    plan = planned_divisions(base_cells, case.solver.max_cells, fewest=2)
-    unsettled = refine_uniformly(sizes, plan, solve_on, blanket.is_settled)
-
-    rows = [_size_result(case, blanket, size, base_cells, size not in unsettled) for size in sizes]
-    decay_rates = [blanket.decay_rate(size) for size in sizes]
+    rows = [_size_result(case, blanket, *pair) for pair in zip(particles, sizes, strict=True)]
+    decay_rates = [blanket.decay_rate(*pair) for pair in zip(particles, sizes, strict=True)]
     shown = int(np.argmin([rate.value for rate in decay_rates]))
     # The flow was given a tighter tolerance than the case's, and need not have met that one.
     flow_shortfall = airflow.convergence.shortfall if airflow.widest_bar > tolerance else None
-    shortfall = flow_shortfall or sizes_shortfall(tolerance, rows, mesh_would_help=bool(unsettled))
-    by_mesh = blanket.decay_rates_by_mesh(sizes[shown])
-    convergence = _convergence(airflow.convergence, by_mesh, base_cells, shortfall)
+    mesh_would_help = any(size.ran_out_of_cells for size in sizes)
+    shortfall = flow_shortfall or sizes_shortfall(tolerance, rows, mesh_would_help)
+    convergence = _convergence(airflow.convergence, blanket, particles[shown], sizes[shown], shortfall)
     penetration = Estimate(rows[shown].penetration, rows[shown].penetration_error)
     solution = blanket_solution(case, cell, convergence, penetration, rows[shown].uptake, decay_rates[shown])
 
@@ -84,9 +72,7 @@ def solve_blanket_particles(case: Case, progress: Progress | None, fields: bool)
     comparison, efficiency = compared[shown]
     solution = with_liu_nazaroff(solution, comparison, efficiency * decay_rate_per_efficiency(geometry))
     solution = with_curve(solution, case, rows, shown)
-    return (
-        replace(solution, fields=_fields(open_cell(max(by_mesh)), particles[shown])) if fields else solution
-    )
+    return replace(solution, fields=_fields(opened, particles[shown])) if fields else solution
 
 
 def refuse_sieving(case: Case, array: FibreArray) -> None:
@@ -107,67 +93,45 @@ class _Continuum:
     geometry: FibresGeometry
     velocity: float
     """The air's superficial velocity, m/s."""
-    tolerance: float
 
-    def decay_rates_by_mesh(self, size: LossRateHistory) -> dict[int, float]:
-        """Return the decay rate λ by the mesh's divisions, 1/m: the positive root of Dλ² + wλ = k."""
-        diffusivity, onward, rates = size.particle.diffusivity, self._onward_velocity(size), {}
-        for divisions, loss in size.rates.items():
-            root = float(np.sqrt(onward**2 + 4 * diffusivity * loss))
-            rates[divisions] = (
-                2 * loss / (root + onward) if onward > 0 else (root - onward) / (2 * diffusivity)
-            )
-        return rates
+    def decay_rate(self, particle: Particle, loss: LossRate) -> Estimate:
+        """Return the decay rate λ, 1/m: the positive root of Dλ² + wλ = k. Its relative bar is that of k."""
+        diffusivity, onward = particle.diffusivity, self._onward_velocity(particle)
+        root = float(np.sqrt(onward**2 + 4 * diffusivity * loss.value))
+        rate = 2 * loss.value / (root + onward) if onward > 0 else (root - onward) / (2 * diffusivity)
+        return Estimate(rate, loss.error * rate)
 
-    def decay_rate(self, size: LossRateHistory) -> Estimate:
-        """Return the extrapolated decay rate, 1/m, with a bar for the mesh and for the method."""
-        rate = self._extrapolated_rate(size)
-        return Estimate(rate.value, rate.error + (size.irreducible_error + size.inertia_error) * rate.value)
-
-    def penetration(self, size: LossRateHistory, rate: Estimate) -> Estimate:
-        """Return the penetration at a decay rate, with a bar for that rate's error and for the faces."""
-        onward, thickness = self._onward_velocity(size), self.geometry.thickness
+    def penetration(self, particle: Particle, loss: LossRate) -> Estimate:
+        """Return the penetration at a loss rate, with a bar for that rate's error and for the faces."""
+        onward, thickness = self._onward_velocity(particle), self.geometry.thickness
         if onward <= 0:
             return Estimate(0.0, 0.0)
+        rate = self.decay_rate(particle, loss)
         given, least = (
-            DecayRates(one, one + onward / size.particle.diffusivity)
+            DecayRates(one, one + onward / particle.diffusivity)
             for one in (rate.value, max(rate.value - rate.error, 0))
         )
         passed = given.penetration(thickness)
         error = least.penetration(thickness) - passed + given.face_error(thickness, self.geometry.spacing, 0)
         return Estimate(passed * onward / self.velocity, error * onward / self.velocity)
 
-    def widest_bar(self, size: LossRateHistory) -> float:
-        """Return the wider of the bar on penetration and the mesh's relative error in the decay rate."""
-        rate = self._extrapolated_rate(size)
-        return max(self.penetration(size, self.decay_rate(size)).error, rate.error / rate.value)
-
-    def is_settled(self, size: LossRateHistory) -> bool:
-        """Return whether a size meets the tolerance, or never can and has little left to gain from a mesh."""
-        rate, tolerance = self._extrapolated_rate(size), self.tolerance
-        bar = self.penetration(size, self.decay_rate(size)).error
-        irreducible = self.penetration(size, Estimate(rate.value, size.irreducible_error * rate.value)).error
-        if tolerance < irreducible and bar < _LITTLE_TO_GAIN * irreducible:
-            return True
-        return rate.error <= tolerance * rate.value and (bar <= tolerance or irreducible > 0.9 * tolerance)
-
-    def _extrapolated_rate(self, size: LossRateHistory) -> Estimate:
-        """Return the decay rate with only the mesh's error, and at least a tenth of the finest mesh's."""
-        rates = self.decay_rates_by_mesh(size)
-        limit = extrapolate(list(rates), list(rates.values()))
-        value = max(limit.value, rates[max(rates)] / 10)
-        return Estimate(value, min(limit.error + value - limit.value, 10 * value))
-
-    def _onward_velocity(self, size: LossRateHistory) -> float:
-        return self.velocity + float(size.particle.settling_velocity[0])
+    def _onward_velocity(self, particle: Particle) -> float:
+        return self.velocity + float(particle.settling_velocity[0])
 
 
-def _size_result(
-    case: Case, blanket: _Continuum, size: LossRateHistory, base_cells: int, is_settled: bool
-) -> SizeResult:
-    particle, velocity, fibre_diameter = size.particle, blanket.velocity, blanket.geometry.fibre_diameter
-    rate, per_efficiency = blanket.decay_rate(size), decay_rate_per_efficiency(blanket.geometry)
-    passed = blanket.penetration(size, rate)
+def _solve_size(cell: OpenCell, blanket: _Continuum, particle: Particle, tolerance: float) -> LossRate:
+    """Return a particle's loss rate, as closely as the tolerance on its decay rate and penetration needs."""
+    rough = cell.loss_rate(particle, _ROUGHLY, _ROUGHLY)
+    faces, whole = (blanket.penetration(particle, replace(rough, error=one)).error for one in (0, _ROUGHLY))
+    # If the faces alone take most of the tolerance, no accuracy in the rate can meet it.
+    for_penetration = _MARGIN * _ROUGHLY * max(tolerance - faces, faces / 4) / max(whole - faces, 1e-300)
+    return cell.loss_rate(particle, tolerance, min(_RATE_ALLOWANCE * tolerance, for_penetration))
+
+
+def _size_result(case: Case, blanket: _Continuum, particle: Particle, size: LossRate) -> SizeResult:
+    velocity, fibre_diameter = blanket.velocity, blanket.geometry.fibre_diameter
+    rate, per_efficiency = blanket.decay_rate(particle, size), decay_rate_per_efficiency(blanket.geometry)
+    passed = blanket.penetration(particle, size)
     entered = max(1 + float(particle.settling_velocity[0]) / velocity, 0)
     uptake = {WALL: entered - passed.value} | ({OUTDOORS: 1 - entered} if case.pollutant.downward[0] else {})
     return SizeResult(
@@ -183,21 +147,22 @@ def _size_result(
         method=size.method.value,
         stokes=particle.relaxation_time * velocity / fibre_diameter,
         peclet=velocity * fibre_diameter / particle.diffusivity,
-        cells=base_cells * max(size.rates) ** 2,
-        converged=is_settled and passed.error <= case.solver.tolerance,
+        cells=size.levels[-1].cells,
+        converged=not size.ran_out_of_cells and passed.error <= case.solver.tolerance,
     )
 
 
 def _convergence(
-    air: Convergence, decay_rates: dict[int, float], base_cells: int, shortfall: str | None
+    air: Convergence, blanket: _Continuum, particle: Particle, size: LossRate, shortfall: str | None
 ) -> Convergence:
     """Return the record of one size's decay rate on each of its meshes, which all have the same flow."""
-    levels = tuple(
-        Level(n, base_cells * n**2, {**air.levels[-1].values, "decay_rate": rate})
-        for n, rate in decay_rates.items()
+    levels = []
+    for level in size.levels:
+        rate = blanket.decay_rate(particle, replace(size, value=level.values[LOSS_RATE]))
+        levels.append(replace(level, values={**air.levels[-1].values, "decay_rate": rate.value}))
+    return Convergence(
+        tuple(levels), {**air.estimates, "decay_rate": blanket.decay_rate(particle, size)}, shortfall
     )
-    limit = extrapolate(list(decay_rates), list(decay_rates.values()))
-    return Convergence(levels, {**air.estimates, "decay_rate": limit}, shortfall)
 
 
 def _liu_nazaroff(
@@ -222,10 +187,14 @@ def _fields(cell: OpenCell, particle: Particle) -> PointFields:
 
     The holes in its mesh are the fibres, swollen by the particle's radius.
     """
-    problem, flow = cell.deposition_problem(particle), cell.flow
-    mesh, x = problem.volumes.mesh, cell.mesh.points[:, 0]
-    pressure = flow.pressure - flow.pressure_drop * x / cell.array.period[0]
-    corners, weights = cell.triangulated.locate(mesh.points)
-    velocity = np.einsum("pk,pkd->pd", weights, flow.velocity[corners])
-    pressure = (weights * pressure[corners]).sum(axis=1) - pressure[x.argmax()]
-    return PointFields(mesh, velocity, pressure, problem.solve_bounded())
+    fibres, flow = cell.swollen_fibres(particle.radius, 1), cell.flow.flow
+    plain = cell.cell.family.at(cell.airflow.display_divisions)
+    in_swollen = fibres.space.cells.locate(plain.base_cell, plain.place)
+    points = np.ascontiguousarray(values_at(fibres.space.points, *in_swollen).T)
+    in_flow, x = locate_points(flow.space, points), points[:, 0]
+    pressure = values_at(flow.pressure, *in_flow) - flow.pressure_drop * x / cell.cell.length
+    concentration = values_at(fibres.solve(particle)[1], *in_swollen).clip(0, 1)
+    velocity = values_at(flow.velocity, *in_flow).T
+    return PointFields(
+        replace(plain.mesh, points=points), velocity, pressure - pressure[x.argmax()], concentration
+    )

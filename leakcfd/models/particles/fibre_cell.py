@@ -7,41 +7,76 @@ itself, the periodic mode of a gas is exact, and is used instead.
 The answer is a loss rate k, in 1/s: the particles caught per unit of concentration and of the whole volume.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterator
+from copy import copy
+from dataclasses import dataclass
+from itertools import count
 
 import numpy as np
 
 from leakcfd.arrays import Floats
 from leakcfd.cache import Cache
-from leakcfd.fv.adaptivity import GoalValues, RefinementHistory
+from leakcfd.correlations.fibres import diffusion_efficiency
+from leakcfd.fv.adaptivity import GoalValues
+from leakcfd.fv.convergence import Level, Progress
 from leakcfd.fv.flow.solution import FlowSolution
-from leakcfd.fv.low_order.deposition import BoundaryRoles, DepositionProblem, FaceFluxes, Particle
-from leakcfd.fv.low_order.median_dual import MedianDual
-from leakcfd.fv.tracking.injection import InjectionBoundary, track_adaptively
-from leakcfd.fv.tracking.tracker import Tracker
-from leakcfd.fv.tracking.triangulated_flow import TriangulatedFlow
+from leakcfd.fv.space import Space, volume_count
+from leakcfd.fv.tracking.sampling import Release
+from leakcfd.fv.tracking.sampling import _particle_psi as particle_psi
+from leakcfd.fv.tracking.tracked_flow import RIM, Particle, TrackedFlow
 from leakcfd.geometry.fibres import WALL, FibreArray
-from leakcfd.mesh.mesh import Mesh, no_cells
-from leakcfd.mesh.topology import chains
 from leakcfd.models.fibres.blanket import DecayRates
 from leakcfd.models.fibres.cell import FibreCell
 from leakcfd.models.particles.sizes import ParticleMethod
+from leakcfd.models.particles.swollen_fibres import (
+    CellMesh,
+    SwollenFibres,
+    distance_from_fibres,
+    graded_cells,
+)
 
-_ROLES = BoundaryRoles(inlet="rim", outlet="nothing", walls=(WALL,))
-"""Particles enter and leave all round the rim, so the outlet is an empty boundary."""
+LOSS_RATE = "loss_rate"
+
 _WELL_MIXED_PECLET = 4
 """Below this Péclet number on the spacing, diffusion mixes the air between one fibre and the next."""
 _PERFECT_SINK = 1e9
-_MAX_SWELLING = 0.98
-"""A fibre swells by at most this share of the way to the border with its neighbour."""
-_WALL_GRADING, _GRADED_RADII = 0.05, 3
-"""The cells at a fibre shrink to this share of their height, and recover over this many of its radii."""
 _INERTIA_PER_STOKES = 0.5
-"""Inertia changes the loss rate by at most this fraction for each unit of the Stokes number."""
-_NEGLIGIBLE, _TRACKING_ACCURACY = 0.2, 0.02
-"""These shares of the tolerance may go to neglected inertia, and to the gaps between tracked paths."""
-_TARGET_OFFSETS = np.geomspace(1e-4, 2, 36)
+"""Slight inertia changes the loss rate by at most this fraction for each unit of the Stokes number."""
+_MOST_NEGLECTED, _SLIGHT = 0.8, 0.05
+"""The inertia that finite volumes leave out may take the first share of the allowed error, up to the second.
+
+Past that, its effect grows faster than the Stokes number.
+"""
+_INTERCEPTING = 5.0
+"""A particle whose radius is this many times its diffusion layer is caught too abruptly for a mesh."""
+_DEPLETED_LAYERS = 12.0
+"""Farther from a fibre than this many diffusion layers the particles are evenly mixed."""
+_LEAST_FLOW_ORDER = 4
+_FLOW_ERROR = 2.0
+"""The flow changes the loss rate by at most this multiple of the permeability's relative error bar."""
+_BROWNIAN_STEP_ERROR = 0.02
+"""The tracker's time steps misjudge what diffusion brings to a fibre by at most this fraction."""
+_GRAZING_ERROR, _GRAZING_SHARE = 0.008, 0.2
+"""Steps that miss a grazing touch lose at most the first fraction of the catch, times the stride squared.
+
+The stride is chosen so that this takes the second share of the allowed error.
+"""
+_UNSEEN = 1e-3
+"""Tracking may overlook this multiple of the allowed error in the least that the fibres could catch."""
+
+
+@dataclass(frozen=True)
+class LossRate:
+    """The rate at which the fibres take one size out of the air."""
+
+    method: ParticleMethod
+    value: float
+    """The loss rate, 1/s."""
+    error: float
+    """The error bar as a fraction of the value."""
+    levels: tuple[Level, ...]
+    """The solves that led to the value, which each gave a `LOSS_RATE`."""
+    ran_out_of_cells: bool = False
 
 
 def typical_gap(array: FibreArray) -> float:
@@ -55,70 +90,127 @@ def typical_gap(array: FibreArray) -> float:
     return float(np.median(np.sort(gaps.transpose(1, 0, 2).reshape(len(array.radii), -1))[:, 2]))
 
 
-class _RimInjection(InjectionBoundary):
-    """The rim of a period, from which paths are aimed at each fibre and ever farther to either side of it.
-
-    ``swept_flux`` is the air that a fibre's cross-section would sweep, m²/s.
-    """
-
-    def __init__(self, flow: TriangulatedFlow, swept_flux: float) -> None:
-        super().__init__(flow)
-        self.is_sheared = False
-        self._offsets = swept_flux * np.concatenate([-_TARGET_OFFSETS, [0], _TARGET_OFFSETS])
-        self._fibres = chains(flow.mesh.boundaries[WALL])
-
-    def target_streamlines(self, particle: Particle) -> Floats:
-        centres = [self.flow.particle_psi(particle, fibre).mean() for fibre in self._fibres]
-        return np.add.outer(centres, self._offsets).ravel()
-
-
 class OpenCell:
-    """One mesh of a periodic flow, cut loose from its neighbours so that well-mixed particles can enter it.
+    """The flow through one period, cut loose from its neighbours so that well-mixed particles can enter it.
 
-    What the fibres catch is given as a share of the flow rate × the concentration that enters.
+    What the fibres catch is given as a share of the flow rate × the concentration that enters. The sizes
+    share the flow and the meshes.
     """
 
-    def __init__(self, cell: FibreCell, flow: FlowSolution, divisions: int) -> None:
-        self.array, self.velocity, self.divisions = cell.array, cell.superficial_velocity(flow), divisions
-        self.flow = cell.sample(flow, divisions)
-        periodic = self.flow.mesh
-        wall, outer = periodic.boundaries[WALL], periodic.outer_edges
-        boundaries = {WALL: wall, "rim": outer[~np.isin(outer[:, 0], wall)], "nothing": no_cells(2)}
-        self.mesh = replace(periodic, boundaries=boundaries)
-        self.triangulated = TriangulatedFlow(self.flow, _ROLES, self.mesh)
-        self._rays = _rays_from_fibres(cell.array, periodic.points)
-        self._fluxes = Cache(capacity=1)
+    def __init__(self, cell: FibreCell, progress: Progress | None = None) -> None:
+        self.cell, self.array, self.airflow = cell, cell.array, cell.solve_airflow(progress)
+        flow = self.airflow.flow
+        self.velocity = cell.superficial_velocity(flow)
+        """The air's superficial velocity, m/s."""
+        if flow.space.order < _LEAST_FLOW_ORDER:
+            flow = cell.solver.raise_order(flow)
+        self.flow = TrackedFlow(flow.polynomials(), [WALL])
+        self._flow_error = _FLOW_ERROR * self.airflow.widest_bar
+        self._diameter = 2 * float(self.array.radii.min())
+        self._meshes, self._swollen = Cache(), Cache(capacity=4)
 
-    def deposition_problem(self, particle: Particle) -> DepositionProblem:
-        """Return the finite-volume equations of one size, with interception but without inertia."""
-        fluxes = self._fluxes.get(particle.radius, lambda: self._fluxes_round_swollen_fibres(particle.radius))
-        return DepositionProblem(fluxes, particle, {})
+    def loss_rate(self, particle: Particle, tolerance: float, allowed: float) -> LossRate:
+        """Return a particle's loss rate, by the method that suits it.
 
-    def _fluxes_round_swollen_fibres(self, radius: float) -> FaceFluxes:
-        """Return the true flow's fluxes on a mesh whose fibres have swollen by a particle's radius.
-
-        The swelling gives interception. The rings of cells also draw in towards the fibres, since particles
-        diffuse through a far thinner layer than the air's.
+        ``allowed`` is the relative error to aim at, of which a mesh may cause up to ``tolerance``.
         """
-        direction, room, height = self._rays
-        swelling, reach = np.minimum(radius, _MAX_SWELLING * room), _GRADED_RADII * self.array.radii.min()
-        drawn_in = swelling + (room - swelling) * _graded(height / reach) / _graded(room / reach)
-        points = self.mesh.points + direction * (drawn_in - height)[:, None]
-        swollen = Mesh(points, self.mesh.triangles, self.mesh.quads, self.mesh.boundaries)
-        return FaceFluxes(MedianDual(swollen), self.triangulated.psi_at(points), _ROLES, self.flow.flow_rate)
+        settling, spacing = float(np.hypot(*particle.settling_velocity)), self.array.spacing
+        inertia = _INERTIA_PER_STOKES * particle.relaxation_time * (self.velocity + settling) / self._diameter
+        all_but_diffusion = (
+            inertia + particle.radius / self._diameter + settling * spacing / particle.diffusivity
+        )
+        if (
+            self.velocity * spacing < _WELL_MIXED_PECLET * particle.diffusivity
+            and all_but_diffusion < tolerance
+        ):
+            rate, error, level = self.periodic_mode(particle)
+            return LossRate(ParticleMethod.PERIODIC_MODE, rate, all_but_diffusion + error, (level,))
+        widest = min(_INTERCEPTING * self._diffusion_layer(particle), self._mesh(0).widest_swelling)
+        if inertia < min(_MOST_NEGLECTED * allowed, _SLIGHT) and particle.radius < widest:
+            return self.solve_by_volumes(particle, min(tolerance, allowed - inertia), inertia)
+        return self.solve_by_tracking(particle, allowed)
 
-    def solve_volumes(self, particle: Particle) -> float:
-        """Return the share that the fibres catch, by finite volumes."""
-        return self.deposition_problem(particle).solve().uptake[WALL]
+    def periodic_mode(self, particle: Particle) -> tuple[float, float, Level]:
+        """Return the loss rate λ (U + Dλ) of the periodic mode exp(−λx), its bar, and its last solve."""
+        cell, diffusivity = self.cell, particle.diffusivity
+        uptake_velocity = _PERFECT_SINK * diffusivity / self.array.radii.min()
 
-    def track(self, particles: Sequence[Particle], accuracy: Floats) -> tuple[Floats, Floats]:
-        """Return the share of each particle that the fibres catch, by tracking, and its error."""
-        rim = _RimInjection(self.triangulated, 2 * self.array.radii.max() * self.velocity)
-        samples = track_adaptively(Tracker(self.triangulated, intercepting=True), rim, particles, accuracy)
-        shares = [sample.shares() for sample in samples]
-        return np.array([one.values[1] for one in shares]), np.array([one.errors[1] for one in shares])
+        def measure(flow: FlowSolution) -> GoalValues:
+            problem = cell.decay_problem(flow, diffusivity, uptake_velocity)
+            mode = problem.find_mode()
+            return GoalValues({"decay_rate": mode.rate}, lambda: problem.estimate_error(mode))
 
-    def loss_rate(self, particle: Particle, caught: float) -> float:
+        history = cell.solver.refine(measure, after=self.airflow)
+        decay = history.convergence.estimates["decay_rate"].value
+        rate = decay * (self.velocity + diffusivity * decay)
+        return rate, 2 * history.widest_bar, _level(history.flow.space, rate)
+
+    def solve_by_volumes(self, particle: Particle, tolerance: float, neglected: float = 0.0) -> LossRate:
+        """Solve a particle without its inertia on ever finer meshes, until the last two agree."""
+        levels, change = [], 1.0
+        for fibres in self._ever_finer(particle.radius):
+            levels.append(_level(fibres.space, self._continuum_rate(particle, fibres.solve(particle)[0])))
+            if len(levels) > 1:
+                change = abs(levels[-2].values[LOSS_RATE] / levels[-1].values[LOSS_RATE] - 1)
+            if change <= tolerance:
+                break
+        error = change + neglected + self._flow_error
+        return LossRate(
+            ParticleMethod.VOLUMES, levels[-1].values[LOSS_RATE], error, tuple(levels), change > tolerance
+        )
+
+    def solve_by_tracking(self, particle: Particle, allowed: float) -> LossRate:
+        """Track a particle from all round the rim, until its loss rate has the ``allowed`` relative error."""
+        # Brownian steps where the concentration is uniform would add nothing but noise.
+        flow, depleted = copy(self.flow), particle.radius + _DEPLETED_LAYERS * self._diffusion_layer(particle)
+        flow.tables = flow.tables._replace(is_outdoors=self._cell_distances() > depleted)
+        swept = 2 * self.array.radii.sum() / self.cell.height
+        by_diffusion = swept * float(diffusion_efficiency(self._peclet(particle)))
+        least = max(by_diffusion, swept * min(particle.radius / self._diameter, 1) ** 2 / 4)
+        step_error = _BROWNIAN_STEP_ERROR * by_diffusion
+        stride = min(float(np.sqrt(_GRAZING_SHARE * allowed / _GRAZING_ERROR)), 1)
+        systematic = _GRAZING_ERROR * stride**2 + self._flow_error
+        is_fibre = np.array(flow.names) == WALL
+        sample = Release(flow, [RIM]).sample(
+            particle,
+            _UNSEEN * allowed * least,
+            relative=max(allowed - systematic - step_error / least, allowed / 2),
+            counted=is_fibre,
+            stride=stride,
+        )
+        caught = float(sample.shares[is_fibre][0])
+        error = float(sample.errors[is_fibre][0]) + min(step_error, _BROWNIAN_STEP_ERROR * caught)
+        rate, most = (self._continuum_rate(particle, share) for share in (caught, caught + error))
+        level = _level(flow.flow.space, rate)
+        return LossRate(ParticleMethod.TRACKING, rate, most / rate - 1 + systematic, (level,))
+
+    def swollen_fibres(self, radius: float, level: int) -> SwollenFibres:
+        """Return the equations round fibres swollen by a radius, in m, on the mesh of this level."""
+        return self._swollen.get((radius, level), lambda: SwollenFibres(self._mesh(level), self.flow, radius))
+
+    def _ever_finer(self, radius: float) -> Iterator[SwollenFibres]:
+        for level in count():
+            if level > 1 and volume_count(*graded_cells(self.cell, level)) > self.cell.solver.max_cells:
+                return
+            yield self.swollen_fibres(radius, level)
+
+    def _mesh(self, level: int) -> CellMesh:
+        return self._meshes.get(level, lambda: CellMesh(self.array, Space(*graded_cells(self.cell, level))))
+
+    def _cell_distances(self) -> Floats:
+        """Return the least distance from each of the flow's cells to a fibre, m."""
+        points = self.flow.flow.space.points
+        return self._meshes.get("distances", lambda: distance_from_fibres(self.array, points).min(axis=1))
+
+    def _peclet(self, particle: Particle) -> float:
+        speed = self.velocity + float(np.hypot(*particle.settling_velocity))
+        return speed * self._diameter / particle.diffusivity
+
+    def _diffusion_layer(self, particle: Particle) -> float:
+        """Return the thickness of a particle's diffusion layer on a fibre, d Pe^(−1/3) / 2, in m."""
+        return self._diameter / 2 / float(np.cbrt(self._peclet(particle)))
+
+    def _continuum_rate(self, particle: Particle, caught: float) -> float:
         """Return the loss rate, 1/s, at which a slab of continuum would catch the share that the fibres do.
 
         The slab has the period's area and inflow. Wehner and Wilhelm's solution is solved for its decay rate
@@ -126,12 +218,12 @@ class OpenCell:
         """
         from scipy.optimize import brentq
 
-        psi = self.triangulated.particle_psi(particle, self.mesh.boundaries["rim"])
-        inflow = np.maximum(psi[:, 0] - psi[:, 1], 0).sum()
+        psi = particle_psi(particle, *self.flow.along_sides(self.flow.on([RIM]), np.linspace(-1, 1, 9)))
+        inflow = np.maximum(-np.diff(psi), 0).sum()
         mean = np.hypot(*(particle.settling_velocity + np.array([self.velocity, 0])))
         speed = max(mean, inflow / self.array.period.sum())
         depth, drift = self.array.area * speed / inflow, speed / particle.diffusivity
-        passed = 1 - np.clip(caught * self.flow.flow_rate / inflow, 1e-12, 1 - 1e-9)
+        passed = 1 - np.clip(caught * self.flow.flow.flow_rate / inflow, 1e-12, 1 - 1e-9)
         in_plug_flow = -np.log(passed) / depth
         decay = brentq(
             lambda rate: DecayRates(rate, rate + drift).penetration(depth) - passed,
@@ -142,119 +234,5 @@ class OpenCell:
         return float(decay * (speed + particle.diffusivity * decay))
 
 
-def _graded(height: Floats) -> Floats:
-    """Return a height whose steps shrink smoothly below 1, to ``_WALL_GRADING`` of themselves at 0."""
-    return height + (1 - _WALL_GRADING) * np.expm1(-height)
-
-
-def _rays_from_fibres(array: FibreArray, points: Floats) -> tuple[Floats, Floats, Floats]:
-    """Return the ray through each point from the fibre whose power cell holds it.
-
-    Returns:
-        The ray's direction, of shape (points, 2), and its lengths from the fibre's surface to the border of
-        the power cell and to the point, each of shape (points,).
-    """
-    from scipy.spatial import KDTree
-
-    shifts = np.stack(np.meshgrid(*[np.arange(-2, 3)] * 2), axis=-1).reshape(-1, 1, 2) * array.period
-    centres, radii = (array.centres + shifts).reshape(-1, 2), np.tile(array.radii, len(shifts))
-    # This third coordinate makes the nearest centre that of the power cell.
-    tree = KDTree(np.column_stack([centres, np.sqrt(radii.max() ** 2 - radii**2)]))
-    own = tree.query(np.pad(points, ((0, 0), (0, 1))))[1]
-    others = tree.query(np.pad(centres, ((0, 0), (0, 1))), min(20, len(centres)))[1][own]
-    distance = np.linalg.norm(points - centres[own], axis=1)
-    direction, steps = (points - centres[own]) / distance[:, None], centres[others] - centres[own, None]
-    reach = ((steps**2).sum(axis=-1) + radii[own, None] ** 2 - radii[others] ** 2) / 2
-    border = 1 / (np.einsum("pd,pkd->pk", direction, steps) / np.where(reach > 0, reach, np.inf)).max(axis=1)
-    return direction, border - radii[own], (np.minimum(distance, border) - radii[own]).clip(0)
-
-
-@dataclass(eq=False)
-class LossRateHistory:
-    """One size of particle in a fibre cell: its method, and its loss rate on each mesh so far."""
-
-    particle: Particle
-    method: ParticleMethod
-    neglected: float
-    """A bound on the relative effect of what finite volumes, or the periodic mode, leave out."""
-    mode_rate: float = 0.0
-    """The loss rate, 1/s, if the periodic mode gives it and the meshes have no say."""
-    rates_without_inertia: dict[int, float] = field(default_factory=dict)
-    """The loss rate on each mesh, by its divisions."""
-    inertia_factors: list[float] = field(default_factory=list)
-    """The factor by which inertia raises the rate on each mesh. It scatters, so it is not extrapolated."""
-    irreducible_error: float = 0.0
-    """The relative error that no finer mesh would shrink."""
-
-    @property
-    def rates(self) -> dict[int, float]:
-        """The loss rate on each mesh, by its divisions, with the finest mesh's factor for inertia."""
-        return {n: rate * self.inertia_factors[-1] for n, rate in self.rates_without_inertia.items()}
-
-    @property
-    def inertia_error(self) -> float:
-        """The relative error of the last factor for inertia, judged by its last two changes."""
-        changes = np.abs(np.diff(np.log(self.inertia_factors[-3:])))[::-1]
-        scatter = float((changes * [1, 0.5][: len(changes)]).max()) if len(changes) else 1.0
-        return min(scatter, self.neglected + abs(self.inertia_factors[-1] - 1))
-
-
-def periodic_mode_rate(
-    cell: FibreCell, airflow: RefinementHistory, particle: Particle
-) -> tuple[float, float]:
-    """Return the loss rate λ (U + Dλ) from the periodic mode's decay rate λ, and its relative bar."""
-    diffusivity = particle.diffusivity
-    uptake_velocity = _PERFECT_SINK * diffusivity / cell.array.radii.min()
-
-    def measure(flow: FlowSolution) -> GoalValues:
-        problem = cell.decay_problem(flow, diffusivity, uptake_velocity)
-        mode = problem.find_mode()
-        return GoalValues({"decay_rate": mode.rate}, lambda: problem.estimate_error(mode))
-
-    history = cell.solver.refine(measure, after=airflow)
-    rate = history.convergence.estimates["decay_rate"].value
-    return rate * (cell.superficial_velocity(airflow.flow) + diffusivity * rate), 2 * history.widest_bar
-
-
-def start_history(
-    cell: FibreCell, airflow: RefinementHistory, particle: Particle, tolerance: float
-) -> LossRateHistory:
-    """Choose a particle's method and return its empty history. A periodic mode is solved at once."""
-    velocity, spacing = cell.superficial_velocity(airflow.flow), cell.array.spacing
-    settling, diameter = float(np.hypot(*particle.settling_velocity)), 2 * float(cell.array.radii.min())
-    inertia = _INERTIA_PER_STOKES * particle.relaxation_time * (velocity + settling) / diameter
-    all_but_diffusion = inertia + particle.radius / diameter + settling * spacing / particle.diffusivity
-    if velocity * spacing < _WELL_MIXED_PECLET * particle.diffusivity and all_but_diffusion < tolerance:
-        rate, error = periodic_mode_rate(cell, airflow, particle)
-        return LossRateHistory(particle, ParticleMethod.PERIODIC_MODE, all_but_diffusion + error, rate)
-    method = ParticleMethod.COMBINED if inertia > _NEGLIGIBLE * tolerance else ParticleMethod.VOLUMES
-    return LossRateHistory(particle, method, inertia)
-
-
-def measure_loss_rates(cell: OpenCell, sizes: Sequence[LossRateHistory], tolerance: float) -> None:
-    """Solve each size on one mesh, and record the rate in its history.
-
-    Inertia adds to the finite volumes' catch the difference between tracking with it and without it.
-    """
-    caught = {
-        size: cell.solve_volumes(size.particle)
-        for size in sizes
-        if size.method is not ParticleMethod.PERIODIC_MODE
-    }
-    for size in sizes:
-        rate = cell.loss_rate(size.particle, caught[size]) if size in caught else size.mode_rate
-        size.rates_without_inertia[cell.divisions], size.irreducible_error = rate, size.neglected
-        size.inertia_factors.append(1.0)
-    if not (inertial := [size for size in sizes if size.method is ParticleMethod.COMBINED]):
-        return
-    particles = [one for size in inertial for one in (size.particle, size.particle.without_inertia())]
-    accuracy = _TRACKING_ACCURACY * tolerance * np.repeat([abs(caught[size]) for size in inertial], 2)
-    tracked, errors = (part.reshape(-1, 2) for part in cell.track(particles, accuracy))
-    for size, (full, passive), tracking_error in zip(inertial, tracked, errors.sum(axis=1), strict=True):
-        combined = max(caught[size] + full - passive, caught[size] / 10, 1e-12)
-        rate = cell.loss_rate(size.particle, combined)
-        size.inertia_factors[-1] = rate / size.rates_without_inertia[cell.divisions]
-        # Inertia may change what diffusion adds in the same proportion as it changes the rest.
-        proportion = min(abs(full - passive) / max(full, passive, 1e-300), size.neglected)
-        interplay = proportion * abs(caught[size] - passive)
-        size.irreducible_error = float(min((interplay + tracking_error) / combined, 1))
+def _level(space: Space, rate: float) -> Level:
+    return Level(space.order, space.volume_count, {LOSS_RATE: rate}, space.order)

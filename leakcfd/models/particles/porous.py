@@ -12,27 +12,18 @@ import numpy as np
 from numpy.polynomial import Chebyshev, chebyshev
 
 from leakcfd.arrays import Floats
-from leakcfd.cache import Cache
 from leakcfd.fv.convergence import Progress
 from leakcfd.fv.flow.solution import FlowSolution
-from leakcfd.fv.low_order.deposition import Particle
 from leakcfd.fv.low_order.sampled_flow import SampledFlow
-from leakcfd.fv.richardson import extrapolate, refine_uniformly
+from leakcfd.fv.reference import square_basis
+from leakcfd.fv.tracking.tracked_flow import Particle
 from leakcfd.models.fibres.cell import FibreCell, FibrousMedium
-from leakcfd.models.particles.fibre_cell import (
-    LossRateHistory,
-    OpenCell,
-    measure_loss_rates,
-    start_history,
-    typical_gap,
-)
+from leakcfd.models.particles.fibre_cell import OpenCell, typical_gap
 from leakcfd.models.section.flow_problem import FlowProblem
 
 _SPEED_COUNT = 5
-_SECTION_DIVISIONS = 3
-"""The speeds in a region are found on the section's mesh of this many divisions."""
-_CELL_DIVISIONS = (4, 6, 8)
 _CELL_TOLERANCE = 0.05
+"""The loss rate at each speed may have this relative error."""
 _COVERED_QUANTILES = (0.002, 0.998)
 _SIEVING_RATE = 1e3
 """Nothing survives this loss rate, which is in units of speed / fibre spacing."""
@@ -67,42 +58,41 @@ class PorousLossRates:
         progress: Progress | None,
     ) -> None:
         self._curves: dict[Particle, dict[str, _LossRateCurve]] = {particle: {} for particle in particles}
+        space = flow.space
         for name, medium in media.items():
-            sampled = problem.sample(flow, _SECTION_DIVISIONS)
-            cells = sampled.mesh.regions[name]
-            speeds = _cell_speeds(sampled)[cells]
-            fitter = _CurveFitter(medium.cell, speeds, speeds * sampled.mesh.cell_areas[cells])
+            is_inside = space.cells.region_values({name: 1}) > 0
+            speeds = np.hypot(*flow.velocity[:, is_inside] @ square_basis(space.order, space.gauss_count).T)
+            fitter = _CurveFitter(medium.cell, speeds.ravel(), (speeds * space.areas[is_inside]).ravel())
             for count, (particle, diameter) in enumerate(zip(particles, diameters, strict=True), 1):
                 if progress:
                     progress(f"size {count} of {len(particles)} in the fibre cell of {name}")
                 self._curves[particle][name] = fitter.solve(replace(particle, radius=diameter / 2))
 
+    def rates(self, particle: Particle, speeds: Floats, regions: Sequence[str]) -> Floats:
+        """Return the particle's loss rate, 1/s, at superficial speeds in m/s: (regions, *speeds.shape)."""
+        return np.reshape([self._curves[particle][name](speeds) for name in regions], (-1, *speeds.shape))
+
     def __call__(self, particle: Particle, flow: SampledFlow) -> dict[str, Floats]:
         """Return, by region, the particle's loss rate in every cell of the flow's mesh, 1/s."""
-        mesh, rates = flow.mesh, {}
-        for name, curve in self._curves.get(particle, {}).items():
-            rates[name] = np.zeros(mesh.cell_count)
-            rates[name][mesh.regions[name]] = curve(_cell_speeds(flow)[mesh.regions[name]])
-        return rates
+        speeds = np.concatenate(
+            [np.hypot(*flow.velocity[cells].mean(axis=1).T) for cells in flow.mesh.blocks]
+        )
+        inside = {name: np.isin(np.arange(len(speeds)), cells) for name, cells in flow.mesh.regions.items()}
+        return {name: inside[name] * curve(speeds) for name, curve in self._curves.get(particle, {}).items()}
 
     def relative_error(self, particle: Particle) -> float:
         """Return the largest relative error bar of the particle's loss rate in any region."""
         return max((curve.relative_error for curve in self._curves[particle].values()), default=0.0)
 
 
-def _cell_speeds(flow: SampledFlow) -> Floats:
-    """Return the speed in each cell, m/s, from the mean velocity of its corners."""
-    return np.concatenate([np.hypot(*flow.velocity[cells].mean(axis=1).T) for cells in flow.mesh.blocks])
-
-
 class _CurveFitter:
     """A fibre cell, and the Chebyshev points in ln(speed) at which it is solved for one region.
 
-    ``speeds`` are those of the region's cells, and ``weights`` the air's total length of path in each.
+    ``speeds`` are those at the region's Gauss points, and ``weights`` the air's length of path round each.
     """
 
     def __init__(self, cell: FibreCell, speeds: Floats, weights: Floats) -> None:
-        self._cell, self._meshes = cell, Cache()
+        self._cell = OpenCell(cell)
         order = np.argsort(speeds)
         logs = np.log(np.maximum(speeds[order], 1e-30))
         low, high = np.interp(_COVERED_QUANTILES, np.cumsum(weights[order]) / weights.sum(), logs)
@@ -116,27 +106,15 @@ class _CurveFitter:
         cell, speeds = self._cell, np.exp(self._nodes)
         if 2 * particle.radius >= typical_gap(cell.array):
             return _LossRateCurve(self._fit(_SIEVING_RATE * speeds / cell.array.spacing), 0.0)
-        airflow = cell.solve_airflow()
-        velocity = cell.superficial_velocity(airflow.flow)
         across = replace(particle, settling_velocity=np.array([0, -np.hypot(*particle.settling_velocity)]))
-        histories = [
-            start_history(cell, airflow, across.in_faster_air(speed / velocity), _CELL_TOLERANCE)
-            for speed in speeds
+        factors = speeds / cell.velocity
+        rates = [
+            cell.loss_rate(across.in_faster_air(one), _CELL_TOLERANCE, _CELL_TOLERANCE) for one in factors
         ]
-
-        def solve_on(divisions: int, unsettled: Sequence[LossRateHistory]) -> None:
-            mesh = self._meshes.get(divisions, lambda: OpenCell(cell, airflow.flow, divisions))
-            measure_loss_rates(mesh, unsettled, _CELL_TOLERANCE)
-
-        refine_uniformly(histories, _CELL_DIVISIONS, solve_on, is_settled=lambda history: True)
-        log_rates = [
-            extrapolate(list(one.rates), list(np.log(list(one.rates.values())))) for one in histories
-        ]
-        logarithm = self._fit(np.exp([one.value for one in log_rates]) * speeds / velocity)
-        errors = [
-            log_rate.error + history.irreducible_error + history.inertia_error
-            for log_rate, history in zip(log_rates, histories, strict=True)
-        ]
+        logarithm, errors = (
+            self._fit(factors * [rate.value for rate in rates]),
+            [rate.error for rate in rates],
+        )
         # The last coefficient stands for the polynomial's own error.
         return _LossRateCurve(logarithm, float(min(self._node_weights @ errors + abs(logarithm.coef[-1]), 1)))
 

@@ -1,0 +1,150 @@
+"""Particles without inertia in one period of fibres, by the high-order scheme.
+
+A fibre catches a particle whose centre comes within one radius of it. So the mesh is pushed out until its
+fibres have swollen by that radius, while the air still flows round the true ones, and the particle is then a
+gas on perfect sinks. Its fluxes come from a stream function, so they are free of divergence on any mesh.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from leakcfd.arrays import Floats, Ints, summed_at
+from leakcfd.fv.assembly import add_boundary_fluxes, assemble_fluxes
+from leakcfd.fv.linear.condensation import CondensedDofMap, CondensedSolver
+from leakcfd.fv.reference import gauss_rule, lagrange_basis, line_basis, square_basis
+from leakcfd.fv.space import Space, values_at
+from leakcfd.fv.tracking.sampling import _particle_psi as particle_psi
+from leakcfd.fv.tracking.tracked_flow import RIM, Particle, TrackedFlow
+from leakcfd.geometry.fibres import WALL, FibreArray
+from leakcfd.mesh.cells import Cells, bisect_strips
+from leakcfd.mesh.mesh import no_cells
+from leakcfd.models.fibres.cell import FibreCell
+
+_PERFECT_SINK = 1e7
+"""A fibre's Robin coefficient is this many times the strongest flux by diffusion or advection."""
+_MAX_SWELLING = 0.9
+"""A fibre swells by at most this share of the way to the border with its neighbour."""
+_HALVINGS = 3
+"""The cells on a fibre are halved so often, since particles diffuse through a far thinner layer than air."""
+_NEWTON_STEPS = 3
+
+
+def graded_cells(cell: FibreCell, level: int) -> tuple[Cells, int]:
+    """Return the cells and the order of a period's mesh of some level, which counts from 0."""
+    base = cell.family.base
+    wall, outer = base.boundaries[WALL], base.outer_edges
+    opened = replace(base, boundaries={WALL: wall, RIM: outer[~np.isin(outer[:, 0], wall)]})
+    cells = Cells.of(replace(cell.family, base=opened, periodic=no_cells(4)))
+    for _ in range(_HALVINGS):
+        on_fibre = cells.labels == cells.names.index(WALL)
+        cells = bisect_strips(cells, on_fibre[:, [1, 0]] | on_fibre[:, [3, 2]])
+    for _ in range(level - 1):
+        cells = bisect_strips(cells, np.ones((len(cells), 2), dtype=bool))
+    return cells, 6 if level else 4
+
+
+def distance_from_fibres(array: FibreArray, points: Floats) -> Floats:
+    """Return the distance to the nearest fibre, m, of points whose x and y are on the first axis."""
+    return _rays_from_fibres(array, points.reshape(2, -1).T)[2].reshape(points.shape[1:])
+
+
+class CellMesh:
+    """A space on a period that is cut loose from its neighbours, with the rays along which its nodes move."""
+
+    def __init__(self, array: FibreArray, space: Space) -> None:
+        self.space = space
+        self.dofs = CondensedDofMap(space.cells, space.node_numbers(space.order - 1), space.backend)
+        self._direction, self._room, self._height = _rays_from_fibres(array, space.points.reshape(2, -1).T)
+        self.widest_swelling = _MAX_SWELLING * float(self._room.min())
+        """Every fibre has room to swell by this much, m."""
+
+    def swollen(self, radius: float) -> Space:
+        """Return the space with its fibres swollen by a radius in m, as far as they have room."""
+        outwards = np.minimum(radius, _MAX_SWELLING * self._room) * (1 - self._height / self._room)
+        return self.space.moved((self._direction.T * outwards).reshape(self.space.points.shape))
+
+
+class SwollenFibres:
+    """The flow past the true fibres, on a mesh whose fibres have swollen by one particle's radius."""
+
+    def __init__(self, mesh: CellMesh, flow: TrackedFlow, radius: float) -> None:
+        self.space, self._dofs, self._flow_rate = mesh.swollen(radius), mesh.dofs, flow.flow.flow_rate
+        psi = values_at(flow.psi, *locate_points(flow.flow.space, self.space.points.reshape(2, -1).T))
+        self._psi = self.space.continuous(psi.reshape(self.space.points.shape[1:]))
+
+    def solve(self, particle: Particle) -> tuple[float, Floats]:
+        """Return what the fibres catch, over the flow rate, and the concentration of shape (cells, nodes).
+
+        Particles come in at a concentration of 1 wherever they are carried or fall across the rim.
+        """
+        space, order, diffusivity = self.space, self.space.order - 1, particle.diffusivity
+        faces, sides = space.faces(order), space.boundary
+        volumes, split = faces.volumes, faces.volumes.points_per_coordinate
+        psi = particle_psi(particle, space.points[0] + 1j * space.points[1], self._psi)
+        by_a, by_b = (psi @ volumes.face_basis(space.order, *by).T for by in ((1, 0), (0, 1)))
+        flux = np.hstack([by_b[:, :split], -by_a[:, split:]])
+        matrices = assemble_fluxes(
+            volumes,
+            order,
+            value=flux,
+            jump=-faces.upwind_coefficient(flux, diffusivity)[0],
+            derivatives=-diffusivity * faces.normal_gradient,
+        )
+
+        outflow = psi[sides.nodes(space.order)] @ line_basis(space.order, space.gauss_count, 1).T
+        is_fibre = sides.label[:, None] == space.cells.names.index(WALL)
+        sink = _PERFECT_SINK * (diffusivity + np.abs(outflow).max())
+        leaving = np.where(is_fibre, sink, np.maximum(outflow, 0))
+        add_boundary_fluxes(matrices, space, sides, leaving)
+        entering = np.where(is_fibre, 0, np.maximum(-outflow, 0)) @ volumes.line_integral.T
+        cell, node = sides.nodes(order)
+        supply = summed_at(volumes.size * cell + node, entering, (1, len(space.cells), volumes.size))
+        (concentration,) = CondensedSolver(self._dofs, matrices).solve(supply)
+        on_sides = concentration[cell, node] @ line_basis(order, space.gauss_count).T
+        return float(
+            (sink * is_fibre * on_sides @ space.gauss_weights).sum() / self._flow_rate
+        ), concentration
+
+
+def locate_points(space: Space, points: Floats) -> tuple[Ints, Floats]:
+    """Return the cell nearest to each point, and its coordinates there, as `values_at` takes them.
+
+    The cell's map is inverted by Newton's method, from the nearest Gauss point. ``points`` is (points, 2).
+    """
+    from scipy.spatial import KDTree
+
+    order, count = space.order, space.gauss_count
+    inside = (space.points @ square_basis(order, count).T).reshape(2, -1).T
+    cell, *start = np.unravel_index(KDTree(inside).query(points)[1], (len(space.cells), count, count))
+    a, b = gauss_rule(count)[0][np.array(start)]
+    nodes = space.points[:, cell].reshape(2, -1, order + 1, order + 1)
+    for _ in range(_NEWTON_STEPS):
+        along, slope = (np.einsum("dpij,pj->dpi", nodes, lagrange_basis(order, b, by)) for by in (0, 1))
+        here, (xa, ya) = ((along * lagrange_basis(order, a, by)).sum(axis=-1) for by in (0, 1))
+        (dx, dy), (xb, yb) = points.T - here, (slope * lagrange_basis(order, a)).sum(axis=-1)
+        determinant = xa * yb - xb * ya
+        a, b = a + (dx * yb - dy * xb) / determinant, b + (dy * xa - dx * ya) / determinant
+    return cell, (np.column_stack([a, b]) + 1) / 2
+
+
+def _rays_from_fibres(array: FibreArray, points: Floats) -> tuple[Floats, Floats, Floats]:
+    """Return the ray through each point from the fibre whose power cell holds it.
+
+    Returns:
+        The ray's direction, of shape (points, 2), and its lengths from the fibre's surface to the border of
+        the power cell and to the point, each of shape (points,).
+    """
+    from scipy.spatial import KDTree
+
+    shifts = np.stack(np.meshgrid(*[np.arange(-2, 3)] * 2), axis=-1).reshape(-1, 1, 2) * array.period
+    centres, radii = (array.centres + shifts).reshape(-1, 2), np.tile(array.radii, len(shifts))
+    # This third coordinate makes the nearest centre that of the power cell.
+    tree = KDTree(np.column_stack([centres, np.sqrt(radii.max() ** 2 - radii**2)]))
+    own = tree.query(np.pad(points, ((0, 0), (0, 1))))[1]
+    others = tree.query(np.pad(centres, ((0, 0), (0, 1))), min(20, len(centres)))[1][own]
+    distance = np.linalg.norm(points - centres[own], axis=1)
+    direction, steps = (points - centres[own]) / distance[:, None], centres[others] - centres[own, None]
+    reach = ((steps**2).sum(axis=-1) + radii[own, None] ** 2 - radii[others] ** 2) / 2
+    border = 1 / (np.einsum("pd,pkd->pk", direction, steps) / np.where(reach > 0, reach, np.inf)).max(axis=1)
+    return direction, border - radii[own], (np.minimum(distance, border) - radii[own]).clip(0)
