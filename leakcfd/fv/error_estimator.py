@@ -26,9 +26,9 @@ LEAST_BAR = 1e-9
 
 _CHANGE_SHARE = 0.25
 _AT_SINGULARITY = 3.0
-"""The terms of the modes fall slowly at a singularity, so their share is this many times greater."""
-_SKIPPED_MODE = 0.008
-"""Symmetry can empty the highest mode, so the error is at least this share of the term before."""
+"""The terms of the modes fall slowly at a singularity, so their margin is this many times greater."""
+_SKIPPED_MODE = 0.004
+"""Symmetry can empty the highest mode, so the error is at least this margin on the term before."""
 _FASTEST_DECAY, _SLOWEST_DECAY, _CORNER_DECAY = 0.07, 0.35, 0.62
 """One order more is expected to leave a share of the modes' term that lies between these limits."""
 _RESIDUAL_DECAY = 0.28
@@ -38,7 +38,7 @@ _LAYERS_PER_ORDER = 0.5
 
 
 class Margins(NamedTuple):
-    """The factors on the terms of the highest mode and of upwinding, for each order past the second."""
+    """The factors on the terms of the highest mode and of upwinding."""
 
     mode: float
     upwinding: float
@@ -88,10 +88,10 @@ class DualWeightedResidual:
     A is the cell's matrix, u the solution, z the adjoint and P the projection onto that mode. With r for the
     upwinding and d for the cell's leftover divergence, the indicator is::
 
-        η = max((p − 2) a η₁, 0.008 η₀) + (p − 2) (b |zᵀ r| + |zᵀ d|)
+        η = (p − 2) [max(a η₁, 0.004 η₀) + b |zᵀ r| + |zᵀ d|]
 
-    Here a and b are the `Margins`. They grow with the space's order p, since a singular solution's terms fall
-    only as a power of p, so that what lies beyond the last of them is in proportion to p.
+    Here a and b are the `Margins`, and p is the space's order. A singular solution's terms fall only as a
+    power of p, so what lies beyond the last of them is in proportion to p.
 
     Args:
         space: The space that the solution is in.
@@ -118,11 +118,10 @@ class DualWeightedResidual:
         self._space, projections = space, _highest_mode_projections(orders)
         modes = solution[space.owned] @ projections.swapaxes(1, 2)
         residuals = np.ascontiguousarray((matrices @ modes.transpose(1, 2, 0)).transpose(2, 0, 1))
-        reach = max(space.order - 2, 1)
         divergence = 0 * modes[0] if divergence_residual is None else divergence_residual
-        known = reach * np.vstack([margins.upwinding * upwind_residual, [divergence]])
+        known = np.vstack([margins.upwinding * upwind_residual, [divergence]])
         self._residuals = np.vstack([residuals @ projections, known]).transpose(1, 2, 0)
-        self._share = reach * margins.mode * np.where(is_singular, _AT_SINGULARITY, 1.0)[:, None]
+        self._margin = margins.mode * np.where(is_singular, _AT_SINGULARITY, 1.0)[:, None]
         # Beside a corner the smooth part falls fast, and hides the singular part, which does not.
         angle = space.cells.corner_angles.max(axis=1)
         self._fastest_decay = np.interp(angle, [KINK, np.pi / 2], [_FASTEST_DECAY, _CORNER_DECAY])[:, None]
@@ -131,9 +130,9 @@ class DualWeightedResidual:
         """Return the error indicators of goals with these adjoints, of shape (goals, cells, nodes)."""
         owned, terms = self._space.owned, np.zeros((*adjoints.shape[:2], self._residuals.shape[-1]))
         terms[:, owned] = np.abs(adjoints[:, owned].swapaxes(0, 1) @ self._residuals).swapaxes(0, 1)
-        terms = self._space.backend.global_sum(terms) + 1e-300
+        terms = max(self._space.order - 2, 1) * self._space.backend.global_sum(terms) + 1e-300
         last, before, upwinding, divergence = terms[..., :2], terms[..., 2:4], terms[..., 4:6], terms[..., 6:]
-        missing = np.maximum(self._share * last, _SKIPPED_MODE * before)
+        missing = np.maximum(self._margin * last, _SKIPPED_MODE * before)
         # The divergence has no direction, so it is blamed on each as the other terms are.
         directed = missing + upwinding
         known = upwinding + divergence * (directed / directed.sum(axis=-1, keepdims=True))

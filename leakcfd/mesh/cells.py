@@ -18,7 +18,7 @@ from leakcfd.arrays import Bools, Floats, Ints
 from leakcfd.cache import Cache
 from leakcfd.mesh.family import MeshFamily
 from leakcfd.mesh.mesh import CORNERS, bilinear, cell_edges, cross, edge_keys
-from leakcfd.mesh.topology import components, equal_pairs
+from leakcfd.mesh.topology import components, directed_graph, equal_pairs
 
 INNER = -1
 """The label of a side that lies on no boundary."""
@@ -129,11 +129,7 @@ class Cells:
     def neighbours(self) -> csr_array:
         """The adjacency matrix of the cells that share a side, of shape (cells, cells)."""
         first, second = equal_pairs(self.edges.ravel())
-        beyond = np.full(self.edges.size, -1)
-        beyond[first], beyond[second] = second // 4, first // 4
-        starts = np.append(0, np.cumsum(beyond >= 0)[3::4])
-        links = np.ones(starts[-1]), beyond[beyond >= 0].astype(np.int32), starts.astype(np.int32)
-        graph = csr_array(links, shape=(len(self), len(self)))
+        graph = directed_graph(len(self), np.append(first, second) // 4, np.append(second, first) // 4)
         graph.sum_duplicates()
         return graph
 
@@ -156,16 +152,8 @@ class Cells:
         """
         count, size = len(self), len(self) + self.vertex_count
         cell, vertex = np.repeat(np.arange(count), 4), count + self.corners.ravel()
-        by_vertex = np.argsort(vertex, kind="stable")
-        starts = np.append(
-            4 * np.arange(count), len(cell) + np.searchsorted(vertex[by_vertex], np.arange(count, size + 1))
-        )
-        links = (
-            np.ones(2 * len(cell)),
-            np.append(vertex, cell[by_vertex]).astype(np.int32),
-            starts.astype(np.int32),
-        )
-        graph, rank, done = csr_array(links, shape=(size, size)), np.full(count, -1), 0
+        graph = directed_graph(size, np.append(cell, vertex), np.append(vertex, cell))
+        rank, done = np.full(count, -1), 0
         while done < count:  # once for each separate passage
             far = breadth_first_order(graph, int(rank.argmin()), return_predecessors=False)[-1]
             order = breadth_first_order(graph, far, return_predecessors=False)

@@ -1,11 +1,21 @@
 """Connectivity of a mesh's points, edges and cells, by whole-array operations on their graphs."""
 
 import numpy as np
-from scipy.sparse import coo_array
+from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components, depth_first_order
 
 from leakcfd.arrays import Bools, Floats, Ints
 from leakcfd.mesh.mesh import Mesh, edge_keys
+
+
+def directed_graph(count: int, first: Ints, second: Ints) -> csr_array:
+    """Return the graph with a link from each of ``first`` to the same entry of ``second``.
+
+    It is built in the form that SciPy's searches use, since converting a small graph costs more than they do.
+    """
+    starts = np.append(0, np.cumsum(np.bincount(first, minlength=count))).astype(np.int32)
+    links = np.ones(len(first)), second[np.argsort(first, kind="stable")].astype(np.int32), starts
+    return csr_array(links, shape=(count, count))
 
 
 def components(count: int, first: Ints, second: Ints) -> Ints:
@@ -13,8 +23,7 @@ def components(count: int, first: Ints, second: Ints) -> Ints:
 
     The graph has an undirected link from each of ``first`` to the same entry of ``second``.
     """
-    graph = coo_array((np.ones(len(first), dtype=bool), (first, second)), shape=(count, count))
-    return connected_components(graph, directed=False)[1].astype(np.int64)
+    return connected_components(directed_graph(count, first, second), directed=False)[1].astype(np.int64)
 
 
 def summed_from_roots(parent: Ints, rise: Floats) -> Floats:
@@ -67,7 +76,7 @@ def chains(edges: Ints) -> list[Ints]:
     # Where a boundary touches itself, two edges arrive at one point; only one may go on.
     _, linked = np.unique(follower, return_index=True)
     linked = linked[follower[linked] >= 0]
-    links = coo_array((np.ones(len(linked)), (linked, follower[linked])), shape=(count, count)).tocsr()
+    links = directed_graph(count, linked, follower[linked])
     _, run_of = connected_components(links, directed=False)
     starts = np.unique(run_of, return_index=True)[1]
     open_starts = np.setdiff1d(np.arange(count), follower[linked])
