@@ -24,7 +24,7 @@ from leakcfd.mesh.cells import INNER, KINK
 LEAST_BAR = 1e-9
 """No error bar is smaller than this, which is about what round-off leaves."""
 
-_CHANGE_SHARE = 0.25
+_CHANGE_SHARE = 0.125
 _AT_SINGULARITY = 3.0
 """The terms of the modes fall slowly at a singularity, so their margin is this many times greater."""
 _SKIPPED_MODE = 0.004
@@ -141,7 +141,7 @@ class DualWeightedResidual:
 
 
 def error_bar(mapped_error: float, last_change: float) -> float:
-    """Return a goal's error bar: max(mapped error, ¼ |change from the level before|), from 1e-9 to 1."""
+    """Return a goal's error bar: max(mapped error, ⅛ |change from the level before|), from 1e-9 to 1."""
     return min(max(mapped_error, _CHANGE_SHARE * abs(last_change), LEAST_BAR), 1.0)
 
 

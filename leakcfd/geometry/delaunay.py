@@ -30,8 +30,11 @@ SHARP = np.radians(20)
 """A vertex at which a wall turns by more than this is always a point of the mesh."""
 _MAX_TILT = np.radians(32)
 """A wall may lie at no greater angle than this to the chord of its edge."""
-_MAX_OFFSET = 1e-3
-"""The detail that a cubic misses may act as if it moved the wall by at most this share of the gap."""
+_MAX_OFFSET = 6e-4
+"""The detail that a cubic misses may act as if it moved the wall by at most this share of the gap.
+
+Two such walls change the flow by six times as much, which is just within the default tolerance.
+"""
 _SAMPLES = 17
 _STRAIGHT = 1e-7
 
