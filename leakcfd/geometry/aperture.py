@@ -25,8 +25,8 @@ _FEWEST_CELLS, _MOST_CELLS = 600, 50_000
 """The number of cells in the coarsest mesh lies about between these."""
 _MANY_PATCHES = 12_000
 """A map of more patches than this starts on a mesh that is coarser than its own grid."""
-_MOST_TWIST = 0.3
-"""The opening's r.m.s. mixed difference over a coarsest cell is at most this share of its mean."""
+_MOST_CHANGE, _MOST_TWIST = 0.35, 0.3
+"""The opening's r.m.s. difference and mixed difference over a cell are within these shares of its mean."""
 _CLEAR = 0.2
 """A cell is clear if its opening is everywhere more than this share of the map's mean."""
 
@@ -221,13 +221,19 @@ def coarsest_cells(faces: ApertureMap) -> tuple[int, int]:
 def _smooth_span(faces: ApertureMap, most: int) -> int:
     """Return how many patches a cell may span each way, up to ``most``, and still resolve the map's flow.
 
-    A cell's conductance is exact for an opening that varies along one axis, so the mixed difference limits
-    its size. No throat may be narrower than a cell either: a chain of clear cells must join the two ends.
+    The opening may change only so much over a cell. Its mixed difference is limited too, since a cell's
+    conductance is exact only if the opening varies along one axis. No throat may be narrower than a cell
+    either: a chain of clear cells must join the two ends.
     """
-    twist = np.sqrt(np.mean(np.diff(np.diff(np.maximum(faces.opening, 0)), axis=0) ** 2))
-    span = min(most, int(np.sqrt(_MOST_TWIST / max(twist / faces.mean_aperture, 1e-12))))
+    opening = np.maximum(faces.opening, 0) / faces.mean_aperture
+    along = np.diff(opening)
+    *changes, twist = (
+        max(np.linalg.norm(one) / np.sqrt(one.size), 1e-12)
+        for one in (along, np.diff(opening, axis=0), np.diff(along, axis=0))
+    )
+    span = int(min(most, _MOST_CHANGE / max(changes), np.sqrt(_MOST_TWIST / twist)))
     while span > 1:
-        clear = faces.opening > _CLEAR * faces.mean_aperture
+        clear = opening > _CLEAR
         for axis in (0, 1):
             clear = np.logical_and.reduceat(clear, np.arange(0, clear.shape[axis], span), axis)
         pools = ndimage.label(clear)[0]

@@ -78,8 +78,6 @@ class MapModel(ReducedModel[MapResult]):
         self._uptake = WallUptake(self._slopes, self.gas.diffusivity, (lower, upper)) if self.gas else None
         rate = self.given_flow_rate
         self._drive = MapDrive(self.air, self.has_plenum, case.flow.pressure_drop, rate and rate * self.width)
-        self._first_guess: MapFlow | None = None
-        """Each mesh starts from the flow that was solved last."""
 
     def refuse_steep_faces(self) -> None:
         """Raise an `InputError` if the faces are too steep for an average over the gap."""
@@ -92,9 +90,9 @@ class MapModel(ReducedModel[MapResult]):
 
     def solve(self, divisions: int) -> MapResult:
         (network, tubes), gas = self._solve_flow(divisions), None
-        flow = self._first_guess = tubes.flow
+        flow = tubes.flow
         if self._uptake:
-            nearby = NearbyFlows(flow, network, self._slopes, self._solve_inertia()[1])
+            nearby = NearbyFlows(flow, network, self._slopes, self._solve_inertia()[1].typical_flow)
             gas = MapGas(nearby, self._uptake, by_velocity=bool(self.case.flow.mean_velocity))
         shares = [gas.shares] if gas else [tubes.shares(*motion) for motion in self._particles]
         return MapResult(flow.volume_flow / self.width, flow.pressure_drop, np.array(shares), gas, flow)
@@ -197,12 +195,12 @@ class MapModel(ReducedModel[MapResult]):
         The vortex force may add `vortex_loss`. And the model gives a wave the inertia of one that the air
         meets squarely, though at an angle θ only cos²θ of that acts (Squire's transformation).
         """
-        (inertial, typical_flow), (network, tubes) = self._solve_inertia(), self._solve_flow(2)
+        (inertial, coarse), (network, tubes) = self._solve_inertia(), self._solve_flow(2)
         flow = tubes.flow
         weights = np.hypot(*flow.per_width)
         along, across, creeping = (
             np.average(flow.cells.mean(part), weights=weights)
-            for part in (*inertial * typical_flow, self._slopes.creeping[0])
+            for part in (*inertial * coarse.typical_flow, self._slopes.creeping[0])
         )
         oblique = along / (creeping + along) * across / (along + across) if along else 0.0
         return vortex_loss(network, flow) + float(oblique)
@@ -217,25 +215,27 @@ class MapModel(ReducedModel[MapResult]):
         return list(zip(particles.diffusivity(pollutant.diameters, self.air), fall, strict=True))
 
     def _solve_flow(self, divisions: int) -> tuple[FlowNetwork, StreamTubes]:
-        """Return one mesh's network, and the stream tubes of its flow."""
+        """Return one mesh's network, and the stream tubes of its flow, starting from a coarser one."""
 
         def solve() -> tuple[FlowNetwork, StreamTubes]:
-            network = self._network(divisions).with_inertia(self._solve_inertia()[0])
-            return network, StreamTubes(network.solve(self._first_guess), self._slopes)
+            inertial, start = self._solve_inertia()
+            if divisions > 1:
+                start = self._solve_flow((divisions + 1) // 2)[1].flow
+            network = self._network(divisions).with_inertia(inertial)
+            return network, StreamTubes(network.solve(start), self._slopes)
 
         return self.by_flow.get(divisions, solve)
 
-    def _solve_inertia(self) -> tuple[Floats, float]:
-        """Return `FaceSlopes.per_flow`, and the typical flow at which it was taken.
+    def _solve_inertia(self) -> tuple[Floats, MapFlow]:
+        """Return `FaceSlopes.per_flow`, and the flow at whose typical value it was taken.
 
         Two solves on the coarsest mesh fix it for all the others, so that these converge on one problem.
         """
 
-        def solve() -> tuple[Floats, float]:
+        def solve() -> tuple[Floats, MapFlow]:
             flow = (network := self._network(1)).solve()
             flow = network.with_inertia(self._slopes.per_flow(flow.typical_flow, self.air)).solve(flow)
-            self._first_guess = flow
-            return self._slopes.per_flow(flow.typical_flow, self.air), flow.typical_flow
+            return self._slopes.per_flow(flow.typical_flow, self.air), flow
 
         return self.by_flow.get("inertia", solve)
 
