@@ -183,7 +183,7 @@ class AdaptiveSolver:
             if progress:
                 so_far = f"; error bar so far {widest:.1e}" if len(goals) > 1 else ""
                 progress(f"solving on {volume_count(cells, order):,} cells at order {order}{so_far}")
-            flows.append(self._flow(cells, order, flows[-1]))
+            flows.append(self.flow_in(cells, order, flows[-1]))
             goals.append(evaluate(flows[-1]))
         spaces = [flow.space for flow in flows[-len(goals) :]]
         levels = (after.convergence.levels[:-2] if after else ()) + tuple(
@@ -202,7 +202,7 @@ class AdaptiveSolver:
 
     def raise_order(self, flow: FlowSolution) -> FlowSolution:
         """Return the flow on the same cells at one order more."""
-        return self._flow(flow.space.cells, flow.space.order + 1, flow)
+        return self.flow_in(flow.space.cells, flow.space.order + 1, flow)
 
     def ever_finer(self, flow: FlowSolution) -> Iterator[FlowSolution]:
         """Yield flows that are each finer everywhere than the last, until the cells run out.
@@ -219,7 +219,7 @@ class AdaptiveSolver:
                 cells = bisect_strips(cells, np.ones((len(cells), 2), dtype=bool))
             if volume_count(cells, order) > self.max_cells:
                 return
-            yield (flow := self._flow(cells, order, flow))
+            yield (flow := self.flow_in(cells, order, flow))
 
     def _coarsest_flow(self, progress: Progress | None) -> FlowSolution:
         cells = self.spaces.coarsest
@@ -231,7 +231,7 @@ class AdaptiveSolver:
             )
         if progress:
             progress(f"solving on {count:,} cells at order {LOWEST_ORDER}")
-        return self._flow(cells, LOWEST_ORDER, None)
+        return self.flow_in(cells, LOWEST_ORDER, None)
 
     def _next_space(
         self,
@@ -254,13 +254,19 @@ class AdaptiveSolver:
         decay, order = later / np.maximum(present, 1e-300), order + is_raised
         return _refine_by_error(cells, later if is_raised else present, decay, target, order), order
 
-    def _flow(self, cells: Cells, order: int, start: FlowSolution | None) -> FlowSolution:
+    def newton_tolerance(self, order: int) -> float:
+        """Return the relative size of the last correction to a flow of this order."""
+        if order == LOWEST_ORDER:
+            return _FIRST_NEWTON_TOLERANCE
+        return float(np.clip(NEWTON_SHARE * self.tolerance, LEAST_BAR, _LOOSEST_NEWTON_TOLERANCE))
+
+    def flow_in(self, cells: Cells, order: int, start: FlowSolution | None) -> FlowSolution:
+        """Return the flow on these cells at this order, from a coarser flow or else from rest."""
         key, size = (start, _key(cells, order)), volume_count(cells, order)
         return self._flows.get(key, lambda: self._solve_or_refine(cells, order, start), size)
 
     def _solve_or_refine(self, cells: Cells, order: int, start: FlowSolution | None) -> FlowSolution:
         """Solve the flow on these cells. If it stalls, refine them, since finer ones may have a solution."""
-        tolerance = float(np.clip(NEWTON_SHARE * self.tolerance, LEAST_BAR, _LOOSEST_NEWTON_TOLERANCE))
         for _ in range(_MAX_ATTEMPTS):
             if start and volume_count(cells, order) > self.max_cells:
                 raise _no_flow(start, f"Finer cells would pass solver.max_cells ({self.max_cells:,}).")
@@ -269,9 +275,7 @@ class AdaptiveSolver:
                 cells = bisect_strips(cells, np.column_stack([is_folded, is_folded]))
                 continue
             try:
-                return self._solve_flow(
-                    space, start, _FIRST_NEWTON_TOLERANCE if order == LOWEST_ORDER else tolerance
-                )
+                return self._solve_flow(space, start, self.newton_tolerance(order))
             except NoSteadyFlow as failure:
                 start = failure.reached
             except BudgetExhausted:

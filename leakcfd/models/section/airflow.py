@@ -89,13 +89,17 @@ class Workspace:
                 layout, lambda: SpaceHierarchy(problem.cells(), backend_named(settings.backend))
             )
             solver = AdaptiveSolver(spaces, problem.solve, settings.tolerance, settings.max_cells)
-            return find_stable_flow(problem, solver, progress)
+            return self.find_flow(problem, solver, progress)
 
         key = layout, case.flow, case.air, settings, *(resistance or {}).items()
         airflow = self._airflows.get(key, solve)
         if halved and airflow.needs_whole_domain:
             return self.airflow(case, progress, resistance, may_halve=False)
         return airflow
+
+    def find_flow(self, problem: FlowProblem, solver: AdaptiveSolver, progress: Progress | None) -> Airflow:
+        """Solve a flow that is not in the cache. A subclass may know a better start than rest."""
+        return find_stable_flow(problem, solver, progress)
 
 
 def find_stable_flow(
