@@ -12,6 +12,7 @@ docs/method.md states the equations. From the bottom up:
 - `transport`: advection and diffusion of a gas, with Robin walls.
 - `adaptivity`: the loop that raises the order and refines the cells until a tolerance is met.
 - `sensitivity`: how the answers change with the walls, the drive and the shape.
-- `low_order` and `tracking`: linear finite volumes and particle tracks, for fronts and for pixels.
+- `tracking`: the paths of particles through a solved flow.
+- `low_order`: linear finite volumes, for fronts and for pixels.
 - `richardson`: the loop that refines those uniformly and extrapolates.
 """

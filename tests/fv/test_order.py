@@ -3,7 +3,6 @@
 import numpy as np
 import pytest
 
-from leakcfd.fv.low_order.deposition import quick_interpolation
 from leakcfd.fv.low_order.median_dual import MedianDual
 from leakcfd.fv.space import Space
 from leakcfd.mesh.cells import Cells
@@ -45,9 +44,6 @@ def test_operators_are_exact_for_a_linear_field(cells):
     volumes, slope = MedianDual(awkward_mesh(cells, 2)), np.array([2.0, -3.0])
     field, inner = volumes.mesh.points @ slope, volumes.inner
     on_faces = field[volumes.tail] + volumes.faces.offset @ slope
-    flux = np.random.default_rng(0).normal(size=volumes.face_count)
     assert volumes.face_value @ field == pytest.approx(on_faces)
-    from_values, from_gradient = quick_interpolation(volumes, flux, np.zeros(len(flux), bool), 0.5)
-    assert from_values @ field + from_gradient @ (volumes.gradient @ field) == pytest.approx(on_faces)
     assert (volumes.face_slope @ field)[inner] == pytest.approx(volumes.faces.normal[inner] @ slope)
     assert volumes.gradient @ field == pytest.approx(np.tile(slope, volumes.count))

@@ -107,8 +107,8 @@ def test_sizes_and_gases_share_their_flows_and_get_the_models_that_they_would_al
 
     monkeypatch.setattr(airflow, "find_stable_flow", noting)
     changes = [
-        {"walls.all.gamma": 2e-5},
-        {"walls.all.gamma": 1e-4},
+        {"walls.lower.gamma": 3e-5},
+        {"walls.lower.gamma": 1e-4},
         {"pollutant": {"particle_diameter": "5 nm"}, "walls": {}},
     ]
     cases = [load_case(slit(), one) for one in changes]

@@ -1,6 +1,5 @@
 """Cases for the particle studies, and answers that owe nothing to the solver. Sizes are in µm and mm."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -9,13 +8,15 @@ from scipy.linalg import expm
 
 from leakcfd.arrays import Floats
 from leakcfd.case.schema import Case, load_case
-from leakcfd.models.particles.mesh_level import ParticleMeshLevel
+from leakcfd.fv.tracking.tracked_flow import Particle
+from leakcfd.models.particles.porous import PorousLossRates
+from leakcfd.models.particles.section_flows import ParticleFlows
 from leakcfd.models.particles.sizes import case_particles
 from leakcfd.models.section.airflow import Workspace
 from leakcfd.models.solve import solve
 from leakcfd.properties.air import PAPER_AIR as AIR
 
-DENSITY, FLOW_ERROR = 1000.0, 3e-4
+DENSITY = 1000.0
 
 
 def crack(height: float, legs: ArrayLike, sizes: ArrayLike, flow: dict[str, Any], **more: Any) -> Case:
@@ -43,16 +44,12 @@ def curve(case: Case) -> dict[str, Any]:
     return {key: values if isinstance(values, dict) else np.array(values) for key, values in found.items()}
 
 
-def one_mesh(case: Case, divisions: int) -> tuple[ParticleMeshLevel, list[Any]]:
-    """For trying a method of one's own choice."""
-    return mesh_levels(case)(divisions), case_particles(case, case.pollutant.interception)
-
-
-def mesh_levels(case: Case) -> Callable[[int], ParticleMeshLevel]:
-    airflow = Workspace().airflow(case.changed({"solver.tolerance": FLOW_ERROR}))
-    return lambda divisions: ParticleMeshLevel(
-        airflow.problem, airflow.history.flow, divisions, lambda particle, flow: {}
-    )
+def prepared(case: Case) -> tuple[ParticleFlows, list[Particle], PorousLossRates]:
+    """Return what either method needs for a case without porous regions, to try the one of one's choice."""
+    airflow = Workspace().airflow(case, may_halve=False)
+    particles = case_particles(case, case.pollutant.interception)
+    loss_rates = PorousLossRates(airflow.problem, airflow.history.flow, {}, particles, [], None)
+    return ParticleFlows(airflow), particles, loss_rates
 
 
 def marched(velocity: float, height: float, length: float, diffusivity: float, settling: float) -> float:

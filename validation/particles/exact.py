@@ -60,7 +60,10 @@ def _march(run: Run) -> Iterator[Check]:
     source = "an exact march on 300 cells"
     yield Check.at_most("Largest error, diffusion with settling", max(errors), TOLERANCE, source)
     yield Check.at_most(
-        "Largest error ÷ its bar, the same", max(np.divide(errors, np.add(bars, 2e-5))), 1, source
+        "Largest error ÷ its bar, diffusion with settling",
+        max(np.divide(errors, np.add(bars, 2e-5))),
+        1,
+        source,
     )
 
 

@@ -1,4 +1,4 @@
-"""The methods against one another, and tracking against an integrator that shares none of its code."""
+"""The two methods against one another, and tracking against an integrator that shares none of its code."""
 
 from collections.abc import Iterator
 
@@ -7,93 +7,70 @@ import numpy as np
 from leakcfd.arrays import Floats
 from leakcfd.case.schema import Case
 from leakcfd.correlations.particles import CUT_STOKES
-from leakcfd.fv.low_order.deposition import Particle
-from leakcfd.models.particles.mesh_level import ParticleMeshLevel
-from leakcfd.models.particles.section_solver import SectionParticleSolver, SizeHistory
-from leakcfd.models.particles.sizes import ParticleMethod
+from leakcfd.fv.tracking.tracked_flow import Particle
+from leakcfd.models.particles.diffusing import solve_diffusing
+from leakcfd.models.particles.tracked import penetration_without_inertia, solve_tracked
+from leakcfd.models.section.airflow import Workspace
 from validation.harness import Check, Run
-from validation.particles.cases import FLOW_ERROR, crack, curve, developed, mesh_levels, one_mesh
-
-PLAN = (3, 4, 6, 8, 12)
+from validation.particles.cases import crack, curve, developed, prepared
 
 
 def study(run: Run) -> Iterator[Check]:
     yield from _volumes_and_tracking(run)
-    yield from _with_brownian(run)
     yield from _integrator()
     if not run.quick:
         yield from _impaction(run)
 
 
-def _forced(case: Case, sizes: list[SizeHistory], tolerance: float) -> SectionParticleSolver:
-    """Every size on every mesh of the plan, by the method that it has been given."""
-    found = SectionParticleSolver(mesh_levels(case), PLAN, tolerance, FLOW_ERROR)
-    for divisions in PLAN:
-        found.measure(found.level(divisions), sizes)
-    return found
-
-
 def _volumes_and_tracking(run: Run) -> Iterator[Check]:
-    """With diffusion slight and inertia taken away, the two solve the same problem."""
-    diameters = np.array([4.0, 10.0]) if run.quick else np.linspace(3, 18, 6)
-    case = crack(1, [30, 15], diameters, {"pressure_drop": 4})
-    particles = [one.without_inertia() for one in one_mesh(case, 2)[1]]
-    sizes = [
-        SizeHistory(one, method, False)
-        for method in (ParticleMethod.VOLUMES, ParticleMethod.TRACKING)
-        for one in particles
-    ]
-    _forced(case, sizes, 0.002)
-    volumes, tracking = np.reshape([size.best.values[0] for size in sizes], (2, -1))
-    with run.figure(
-        "overlap", "An L-shaped crack, 1 mm × 4.5 cm, no inertia", xlabel="Diameter, µm", ylabel="Penetration"
-    ) as (axes,):
-        axes.plot(diameters, volumes, "o-", label="finite volumes")
-        axes.plot(diameters, tracking, "x", markersize=9, label="tracking")
-    run.table("overlap", {"diameter": diameters, "volumes": volumes, "tracking": tracking})
-    yield Check.at_most(
-        "Finite volumes − tracking, largest", np.abs(volumes - tracking).max(), 0.002, "each other"
+    """Where diffusion and settling both matter and inertia does not, either method can solve the problem."""
+    diameters = np.geomspace(0.1, 0.6, 2 if run.quick else 5)
+    case = crack(
+        0.25,
+        [20, 10],
+        diameters,
+        {"pressure_drop": 4},
+        tolerance=0.01 if run.quick else 0.004,
+        interception=True,
     )
-
-
-def _with_brownian(run: Run) -> Iterator[Check]:
-    """Brownian tracking leaves nothing out, so it judges finite volumes, alone and with tracking added."""
-    tolerance = 0.01 if run.quick else 0.004
-    for name, case in (
-        ("diffusion", crack(0.25, 30, 0.5, {"pressure_drop": 4})),
-        ("diffusion and inertia", crack(0.3, [5, 5], 1, {"pressure_drop": 4}, particle_density=20_000)),
-    ):
-        size = SizeHistory(one_mesh(case, 2)[1][0], ParticleMethod.COMBINED, True)
-        found = _forced(case, [size], tolerance)
-        finest = found.level(PLAN[-1])
-        wandered = found.solve_brownian(finest, size.particle, finest.transit_time / 100)
-        assert wandered is not None
-        limit = wandered.errors[0] + size.best.errors[0]
-        yield Check.absolute(
-            f"Combined method, {name}", size.best.values[0], wandered.values[0], limit, "Brownian tracking"
-        )
+    flows, particles, rates = prepared(case)
+    (volumes, volumes_bar), (tracking, tracking_bar) = (
+        np.transpose([(size.values[0], size.errors[0]) for size in sizes])
+        for method in (solve_diffusing, solve_tracked)
+        for sizes in [[method(flows, particle, rates, case.solver.tolerance) for particle in particles]]
+    )
+    with run.figure(
+        "overlap", "An L-shaped crack, 0.25 mm × 3 cm", xlabel="Diameter, µm", ylabel="Penetration"
+    ) as (axes,):
+        axes.errorbar(diameters, volumes, volumes_bar, fmt="o-", label="finite volumes")
+        axes.errorbar(diameters, tracking, tracking_bar, fmt="x", markersize=9, label="tracking")
+    run.table("overlap", {"diameter": diameters, "volumes": volumes, "tracking": tracking})
+    apart = np.abs(volumes - tracking) / np.hypot(volumes_bar, tracking_bar)
+    yield Check.at_most(
+        "Largest difference between the two methods ÷ their joint bar", apart.max(), 1, "the other method"
+    )
 
 
 def _integrator() -> Iterator[Check]:
     """Inertia carries particles from the lips to the middle of a crack, so fewer settle than Fuchs says."""
-    case = crack(1, 30, 15, {"pressure_drop": 4})
-    level, (particle,) = one_mesh(case, 12)
-    (sample,) = level.track([particle], [particle], 1e-4)
-    expected = by_runge_kutta(level, particle)
-    yield Check.absolute(
-        "15 µm into a 1 mm crack", sample.shares().values[0], expected, 0.003, "Runge–Kutta paths"
+    case = crack(1, 30, 15, {"pressure_drop": 4}, tolerance=0.001)
+    flows, (particle,), rates = prepared(case)
+    tracked, source = (
+        solve_tracked(flows, particle, rates, 0.001).values[0],
+        "Runge–Kutta paths through a plain mesh",
     )
-    (sample,) = level.track([particle.without_inertia()], [particle], 1e-4)
-    yield Check.at_least(
-        "The same: what inertia adds", abs(expected - sample.shares().values[0]), 0.01, "so the check bites"
-    )
+    yield Check.absolute("15 µm into a 1 mm crack", tracked, by_runge_kutta(case, particle), 0.003, source)
+    gain = tracked - penetration_without_inertia(flows, particle, rates, 0.001)
+    yield Check.at_least("What inertia adds for 15 µm", gain, 0.01, "enough for that comparison to test it")
 
 
-def by_runge_kutta(level: ParticleMeshLevel, particle: Particle, count: int = 1500) -> float:
+def by_runge_kutta(case: Case, particle: Particle, count: int = 1500) -> float:
     """Classical Runge–Kutta through the velocities at the points, from an arc 12 heights before the mouth."""
     from matplotlib.tri import Triangulation
 
-    flow, height, slit = level.flow, level.domain.gap, level.domain.slit
+    airflow = Workspace().airflow(case.changed({"solver.tolerance": 3e-4}))
+    flow, domain = airflow.problem.sample(airflow.history.flow, 12), airflow.problem.domain
+    height, slit = domain.gap, domain.slit
     assert slit is not None
     mesh = flow.mesh
     grid = Triangulation(*mesh.points.T, np.vstack([mesh.quads[:, :3], mesh.quads[:, [0, 2, 3]]]))

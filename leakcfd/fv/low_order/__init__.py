@@ -4,5 +4,4 @@
 - `raster`: cell-centred control volumes on a grid of pixels.
 - `layers`: a few coupled concentrations along a flow, in layers that each have their own losses.
 - `sampled_flow`: a high-order flow at the points of such a mesh, and its stream function.
-- `deposition`: advection, diffusion and settling of particles onto walls.
 """

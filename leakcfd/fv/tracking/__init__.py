@@ -1,6 +1,7 @@
-"""Lagrangian tracking of particles through a solved flow.
+"""Particles in a solved flow.
 
-- `triangulated_flow`: the air's velocity, constant on each triangle and free of divergence.
-- `tracker`: the paths of particles through those triangles, with or without Brownian motion.
-- `injection`: where to start the particles, and the shares of the outlet and the walls that follow.
+- `tracked_flow`: the flow as the curl of a stream function, through which paths are followed.
+- `langevin`: the compiled integrator of those paths, which reads the `tables`.
+- `sampling`: where to start the particles, and the shares of the outlet and the walls that follow.
+- `frozen_flow`: the same stream function on finer cells, for particles that are solved as a gas.
 """

@@ -22,7 +22,7 @@ from numba import njit
 from numba.core import event
 
 from leakcfd.arrays import Floats, Ints
-from leakcfd.fv.tracking.tracked_flow import (
+from leakcfd.fv.tracking.tables import (
     AIRBORNE,
     LATTICE,
     MIRROR_SIDE,

@@ -12,7 +12,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from leakcfd.arrays import Bools, Floats, Ints
-from leakcfd.fv.tracking.tracked_flow import AIRBORNE, WALL_SIDE, Particle, PathEnds, TrackedFlow
+from leakcfd.fv.tracking.tables import AIRBORNE, WALL_SIDE
+from leakcfd.fv.tracking.tracked_flow import Particle, PathEnds, TrackedFlow
 from leakcfd.mesh.topology import chains, components
 
 STANDARD_ERRORS = 3.0
@@ -30,6 +31,7 @@ _PATHS_PER_CHANGE = 24
 """A pass has at most this many further paths for each change of fate in the last."""
 _AIM = 0.8
 """A pass aims at this share of the variance that is allowed."""
+_ROUND_OFF = 1e-12
 _MAX_PASSES, _MAX_PATHS = 12, 400_000
 
 
@@ -94,8 +96,9 @@ class Release:
             loss_rates: These are as `TrackedFlow.follow` takes them.
             stride: This is as `TrackedFlow.follow` takes it.
         """
-        psi = _particle_psi(particle, self._points, self._psi)
-        inflow = np.maximum(-np.diff(psi), 0)
+        psi = particle_psi(particle, self._points, self._psi)
+        inflow = -np.diff(psi)
+        inflow[inflow < _ROUND_OFF * np.abs(psi).max()] = 0
         before = np.append(0, np.cumsum(inflow))
         unseen = _NARROWEST * max(accuracy, 1e-6)
         basic = self._basic_strata(particle, psi, inflow, before, unseen)
@@ -106,7 +109,9 @@ class Release:
                 np.arange(search * (len(basic) - 1) + 1) / search, np.arange(len(basic)), basic
             )
         # Sizes that shared their random numbers would all err to the same side.
-        generator = np.random.default_rng(np.float32([particle.diffusivity, stride]).view(np.uint32))
+        generator = np.random.default_rng(
+            np.array([particle.diffusivity, stride], np.float32).view(np.uint32)
+        )
         for passes in range(1, _MAX_PASSES + 1):
             widths = np.diff(strata)
             labels = strata[:-1] + widths * generator.random(len(widths))
@@ -135,9 +140,9 @@ class Release:
         """
         at_ends = _ACROSS[1] / 3.0 ** np.arange(1, np.log(3 * _ACROSS[1] / narrowest) / np.log(3))
         targets, pattern = [], np.concatenate([_ACROSS, at_ends, 1 - at_ends, -_BESIDE, 1 + _BESIDE])
-        for span in (_particle_psi(particle, *mouth) for mouth in self._mouths):
+        for span in (particle_psi(particle, *mouth) for mouth in self._mouths):
             targets.append(span.min() + np.ptp(span) * pattern)
-        for span in (_particle_psi(particle, *island) for island in self._islands):
+        for span in (particle_psi(particle, *island) for island in self._islands):
             offsets = self.flow.flow.flow_rate * _ROUND_ISLAND
             targets += [span.min() - offsets, span.max() + offsets]
         aimed, lowest = np.sort(np.concatenate(targets)), psi[:, :-1].ravel() - inflow.ravel()
@@ -187,7 +192,7 @@ def _next_strata(strata: Floats, basic: Floats, changes: Floats, allowed: Floats
     return np.interp(np.linspace(0, paths[-1], int(np.ceil(paths[-1])) + 1), paths, points)
 
 
-def _particle_psi(particle: Particle, points: np.ndarray, psi: Floats) -> Floats:
+def particle_psi(particle: Particle, points: np.ndarray, psi: Floats) -> Floats:
     """Return the stream function of u + vₛ, whose contours are the paths of particles without inertia."""
     return psi + (complex(*particle.settling_velocity).conjugate() * points).imag
 

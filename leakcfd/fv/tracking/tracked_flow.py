@@ -8,7 +8,7 @@ continuous stream function ψ, one order higher than the velocity, that is const
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
-from typing import NamedTuple, Self
+from typing import Self
 
 import numpy as np
 from numpy.polynomial import polynomial
@@ -18,16 +18,12 @@ from leakcfd.fv.flow.solution import FlowPolynomials
 from leakcfd.fv.flow.stream_function import fit_stream_function
 from leakcfd.fv.reference import lagrange_basis, lobatto_points, side_nodes
 from leakcfd.fv.space import Space, order_of
+from leakcfd.fv.tracking.tables import LATTICE, MIRROR_SIDE, OPEN_SIDE, WALL_SIDE, CellTables, WallSegments
 from leakcfd.mesh.cells import INNER, Cells
 from leakcfd.mesh.topology import equal_pairs
 
-AIRBORNE = -1
-"""This is the fate of a particle that reached no boundary."""
 RIM = " rim"
 """This names the boundary along which a periodic flow is cut loose from its neighbours."""
-WALL_SIDE, OPEN_SIDE, MIRROR_SIDE = range(3)
-LATTICE = 2
-"""The nearest wall is looked up at the corners of so many intervals along each coordinate of a cell."""
 LOG_SPEEDS = np.linspace(np.log(1e-9), np.log(1e3), 1024)
 """Loss rates are tabulated at the speeds, in m/s, that have these logarithms."""
 
@@ -61,38 +57,6 @@ class Particle:
             relaxation_time=self.relaxation_time * factor,
             settling_velocity=self.settling_velocity / factor,
         )
-
-
-class CellTables(NamedTuple):
-    """The cells as the integrator reads them. A polynomial holds the coefficient of aⁱbʲ at [cell, i, j]."""
-
-    psi: Floats
-    x: Floats
-    y: Floats
-    degree: Ints
-    """The degree of each cell's x and y, which is 1 if its sides are straight."""
-    beyond: Ints
-    """4 × the cell + its side that lie across each side, or −1 − the boundary's label; shape (cells, 4)."""
-    role: Ints
-    """`WALL_SIDE`, `OPEN_SIDE` or `MIRROR_SIDE`, by the boundary's label."""
-    region: Ints
-    """The porous region of each cell, or −1."""
-    is_outdoors: Bools
-    is_triangle: Bools
-
-
-class WallSegments(NamedTuple):
-    """The walls as short straight segments, for measuring distances. Vectors are x + iy."""
-
-    start: np.ndarray
-    along: np.ndarray
-    label: Ints
-    side: Ints
-    """A number that the segments of one cell's side share."""
-    beside: Ints
-    """The segments before and after each, or itself at a wall's end; shape (segments, 2)."""
-    guess: Ints
-    """A segment that is nearest, or nearly so, to each point of each cell's `LATTICE`."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -235,7 +199,7 @@ class TrackedFlow:
             filtered,
         )
         return PathEnds(
-            fates, *(part.view(float).reshape(-1, 2) for part in (positions, velocities)), filtered
+            fates, positions.view(float).reshape(-1, 2), velocities.view(float).reshape(-1, 2), filtered
         )
 
     def _wall_segments(self, is_wall: Bools) -> WallSegments:
@@ -292,4 +256,4 @@ def _monomial_terms(field: Floats) -> Floats:
 
 @cache
 def _monomials(order: int) -> Floats:
-    return np.linalg.inv(polynomial.polyvander(lobatto_points(order), order))
+    return np.linalg.inv(polynomial.polyvander(lobatto_points(order), order)).astype(float)

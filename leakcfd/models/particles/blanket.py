@@ -9,7 +9,6 @@ from leakcfd.case.schema import Case
 from leakcfd.correlations import fibres as formulas
 from leakcfd.errors import InputError
 from leakcfd.fv.convergence import Convergence, Estimate, Progress
-from leakcfd.fv.low_order.deposition import OUTDOORS
 from leakcfd.fv.space import values_at
 from leakcfd.fv.tracking.tracked_flow import Particle
 from leakcfd.geometry.fibres import WALL, FibreArray
@@ -22,7 +21,7 @@ from leakcfd.models.fibres.blanket import (
 )
 from leakcfd.models.fibres.cell import blanket_cell
 from leakcfd.models.particles.fibre_cell import LOSS_RATE, LossRate, OpenCell, typical_gap
-from leakcfd.models.particles.sizes import case_particles, sizes_shortfall
+from leakcfd.models.particles.sizes import OUTDOORS, case_particles, sizes_shortfall
 from leakcfd.models.particles.swollen_fibres import locate_points
 from leakcfd.models.size_curve import microns, with_curve
 from leakcfd.models.solution import Comparison, PointFields, SizeResult, Solution, compare

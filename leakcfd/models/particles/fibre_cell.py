@@ -21,8 +21,7 @@ from leakcfd.fv.adaptivity import GoalValues
 from leakcfd.fv.convergence import Level, Progress
 from leakcfd.fv.flow.solution import FlowSolution
 from leakcfd.fv.space import Space, volume_count
-from leakcfd.fv.tracking.sampling import Release
-from leakcfd.fv.tracking.sampling import _particle_psi as particle_psi
+from leakcfd.fv.tracking.sampling import Release, particle_psi
 from leakcfd.fv.tracking.tracked_flow import RIM, Particle, TrackedFlow
 from leakcfd.geometry.fibres import WALL, FibreArray
 from leakcfd.models.fibres.blanket import DecayRates

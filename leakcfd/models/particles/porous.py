@@ -14,7 +14,6 @@ from numpy.polynomial import Chebyshev, chebyshev
 from leakcfd.arrays import Floats
 from leakcfd.fv.convergence import Progress
 from leakcfd.fv.flow.solution import FlowSolution
-from leakcfd.fv.low_order.sampled_flow import SampledFlow
 from leakcfd.fv.reference import square_basis
 from leakcfd.fv.tracking.tracked_flow import Particle
 from leakcfd.models.fibres.cell import FibreCell, FibrousMedium
@@ -71,14 +70,6 @@ class PorousLossRates:
     def rates(self, particle: Particle, speeds: Floats, regions: Sequence[str]) -> Floats:
         """Return the particle's loss rate, 1/s, at superficial speeds in m/s: (regions, *speeds.shape)."""
         return np.reshape([self._curves[particle][name](speeds) for name in regions], (-1, *speeds.shape))
-
-    def __call__(self, particle: Particle, flow: SampledFlow) -> dict[str, Floats]:
-        """Return, by region, the particle's loss rate in every cell of the flow's mesh, 1/s."""
-        speeds = np.concatenate(
-            [np.hypot(*flow.velocity[cells].mean(axis=1).T) for cells in flow.mesh.blocks]
-        )
-        inside = {name: np.isin(np.arange(len(speeds)), cells) for name, cells in flow.mesh.regions.items()}
-        return {name: inside[name] * curve(speeds) for name, curve in self._curves.get(particle, {}).items()}
 
     def relative_error(self, particle: Particle) -> float:
         """Return the largest relative error bar of the particle's loss rate in any region."""

@@ -2,33 +2,33 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
 from leakcfd.case.schema import Case
 from leakcfd.correlations import particles as formulas
 from leakcfd.errors import InputError
-from leakcfd.fv.convergence import Convergence, Estimate, Level, Progress
-from leakcfd.fv.low_order.deposition import OUTDOORS, Particle
-from leakcfd.fv.richardson import planned_divisions
+from leakcfd.fv.convergence import Convergence, Estimate, Progress
+from leakcfd.fv.flow.solution import FlowSolution
+from leakcfd.fv.tracking.tracked_flow import Particle
 from leakcfd.geometry.domain import Domain
-from leakcfd.models.fibres.cell import PARTICLE_FLOW_SHARE, blanket_cell
+from leakcfd.models.fibres.cell import blanket_cell
 from leakcfd.models.particles.blanket import refuse_sieving
-from leakcfd.models.particles.mesh_level import ParticleMeshLevel
+from leakcfd.models.particles.diffusing import mainly_diffuses, solve_diffusing
 from leakcfd.models.particles.porous import PorousLossRates
-from leakcfd.models.particles.section_solver import SectionParticleSolver, SizeHistory
-from leakcfd.models.particles.sizes import case_particles, sizes_shortfall
+from leakcfd.models.particles.section_flows import ParticleFlows, SizeShares
+from leakcfd.models.particles.sizes import OUTDOORS, case_particles, sizes_shortfall
+from leakcfd.models.particles.tracked import penetration_without_inertia, solve_tracked
 from leakcfd.models.section.airflow import Workspace
 from leakcfd.models.section.comparisons import formula_velocities, predicts_flow, shape_objections
 from leakcfd.models.section.flow_problem import FlowProblem
-from leakcfd.models.section.porous import porous_airflow, porous_media, with_porous_flow
+from leakcfd.models.section.porous import porous_media, with_porous_flow
 from leakcfd.models.section.result import section_solution
-from leakcfd.models.section.walls import sample_walls
 from leakcfd.models.size_curve import microns, with_curve
-from leakcfd.models.solution import UPTAKE, Comparison, PointFields, SizeResult, Solution, compare
+from leakcfd.models.solution import Comparison, SizeResult, Solution, compare
 
-_NONE_LEFT_OUTDOORS = 1e-6
+_NONE_LEFT_OUTDOORS = 1e-9
+_LEAST_ROOM = 0.3
 _LARGEST_POINT = 0.05
 """A particle that is wider than this share of the gap cannot be taken for a point."""
 _NOTABLE_FOCUSING = 0.05
@@ -41,37 +41,36 @@ def solve_section_particles(
     """Solve every particle size in a section. The solution's own keys are those of the most penetrating."""
     domain, tolerance, diameters = workspace.domain(case), case.solver.tolerance, case.pollutant.diameters
     refuse_impossible(case, domain)
-    airflow = porous_airflow(case, workspace, progress)
-    problem = airflow.problem
-    history = airflow.solver.refine(
-        problem.flow_goal, progress, airflow.history, tolerance=PARTICLE_FLOW_SHARE * tolerance
-    )
-
     particles, media = case_particles(case, case.pollutant.interception), porous_media(case)
+    resistance = {name: 1 / medium.permeability().value for name, medium in media.items()}
+    # Gravity breaks a crack's symmetry, so the whole of it is solved.
+    airflow = workspace.airflow(case, progress, resistance, may_halve=False)
+    problem, history = airflow.problem, airflow.history
     loss_rates = PorousLossRates(problem, history.flow, media, particles, diameters, progress)
-    base_cells = domain.family.base.cell_count
-    plan = planned_divisions(base_cells, case.solver.max_cells, fewest=4 if domain.family.crowded else 2)
-    build_level = partial(ParticleMeshLevel, problem, history.flow, loss_rates=loss_rates)
-    solver = SectionParticleSolver(build_level, plan, tolerance, history.widest_bar)
-    sizes = solver.solve(particles, progress)
+    flows, sizes = airflow.cache.get(ParticleFlows, lambda: ParticleFlows(airflow)), []
+    for count, particle in enumerate(particles, 1):
+        if progress:
+            progress(f"particle size {count} of {len(particles)}")
+        sizes.append(solve_size(flows, particle, loss_rates, tolerance))
 
-    levels = [solver.level(max(size.shares)) for size in sizes]
-    rows = [_size_result(*each, loss_rates, tolerance) for each in zip(diameters, sizes, levels, strict=True)]
-    too_wide = _too_wide_for_points(case, levels[0], rows)
+    rows = [
+        _size_result(*each, domain, history.flow.flow_rate, tolerance)
+        for each in zip(diameters, particles, sizes, strict=True)
+    ]
+    too_wide = _too_wide_for_points(case, domain, history.flow, rows)
     if too_wide and "interception" not in case.pollutant.model_fields_set:
         return solve_section_particles(
             case.changed({"pollutant.interception": True}), workspace, progress, fields
         )
-    has_plenum = levels[0].roles.plenum is not None
-    if not has_plenum and max(abs(row.uptake[OUTDOORS]) for row in rows) < _NONE_LEFT_OUTDOORS:
+    if not flows.plenum and max(abs(row.uptake[OUTDOORS]) for row in rows) < _NONE_LEFT_OUTDOORS:
         rows = [_without_outdoors(row) for row in rows]
 
     shown = int(np.argmax([row.penetration for row in rows]))
-    mesh_would_help = any(size.best.errors[0] > tolerance > size.irreducible_error for size in sizes)
-    # The flow need only have met the case's own tolerance, and not the tighter one.
-    shortfall = airflow.history.convergence.shortfall or sizes_shortfall(tolerance, rows, mesh_would_help)
-    convergence = _convergence(history.convergence, sizes[shown], rows[shown], base_cells, shortfall)
-    penetration = convergence.estimates["penetration"]
+    mesh_would_help = any(size.ran_out_of_cells for size in sizes)
+    shortfall = history.convergence.shortfall or sizes_shortfall(tolerance, rows, mesh_would_help)
+    penetration = Estimate(rows[shown].penetration, rows[shown].penetration_error)
+    estimates = {**history.convergence.estimates, "penetration": penetration}
+    convergence = Convergence(sizes[shown].levels, estimates, shortfall)
     solution = section_solution(
         case, airflow, convergence, penetration, rows[shown].uptake, sizes[shown].balance_error
     )
@@ -85,10 +84,25 @@ def solve_section_particles(
         ]
         solution = solution.with_correlations(liu_nazaroff=comparisons[shown])
     solution = solution.with_warnings(*_size_warnings(case, particles, rows, too_wide))
-    if has_plenum:
-        solution = solution.with_warnings(*_focusing_warnings(diameters, sizes))
+    if flows.plenum:
+        solution = solution.with_warnings(*_focusing_warnings(flows, loss_rates, particles, rows))
     solution = with_curve(solution, case, rows, shown)
-    return _with_fields(solution, levels[shown], particles[shown]) if fields else solution
+    return replace(solution, polynomials=sizes[shown].keep_fields()) if fields else solution
+
+
+def solve_size(
+    flows: ParticleFlows, particle: Particle, loss_rates: PorousLossRates, tolerance: float
+) -> SizeShares:
+    """Solve one size by the method that suits it, and again if that makes room for its irreducible error."""
+    method = solve_diffusing if mainly_diffuses(flows, particle, tolerance) else solve_tracked
+    size = method(flows, particle, loss_rates, tolerance)
+    room = tolerance - size.irreducible_error
+    if (
+        size.errors[0] - size.irreducible_error <= tolerance < size.errors[0]
+        and room > _LEAST_ROOM * tolerance
+    ):
+        return method(flows, particle, loss_rates, 0.95 * room)
+    return size
 
 
 def refuse_impossible(case: Case, domain: Domain) -> None:
@@ -124,32 +138,20 @@ def _narrowest_gap(domain: Domain) -> float:
 
 
 def _size_result(
-    diameter: float,
-    size: SizeHistory,
-    level: ParticleMeshLevel,
-    loss_rates: PorousLossRates,
-    tolerance: float,
+    diameter: float, particle: Particle, size: SizeShares, domain: Domain, flow_rate: float, tolerance: float
 ) -> SizeResult:
-    """Return one size's figures, with any share that extrapolation carried just below zero brought back."""
-    particle, gap = size.particle, level.domain.gap
-    *inside, outdoors = size.best.values
-    kept = np.maximum(inside, 0)
-    entered = max(1 - round(float(outdoors), 12), 0)
-    shares = np.append(kept * entered / max(kept.sum(), 1e-300), 1 - entered)
-    errors = size.best.errors + np.abs(shares - size.best.values) * (shares > 0)
-    errors += level.loss_rate_effect(particle, loss_rates.relative_error(particle))
-    errors = np.minimum(errors, max(entered, 1))
-    speed = level.flow.flow_rate / gap
+    """Return one size's figures, for a flow rate in m²/s."""
+    names, errors = (*domain.surfaces, OUTDOORS), np.minimum(size.errors, max(1 - size.values[-1], 1))
     return SizeResult(
         diameter=diameter,
-        penetration=float(shares[0]),
+        penetration=float(size.values[0]),
         penetration_error=float(errors[0]),
-        uptake=dict(zip(level.uptake_names, shares[1:].tolist(), strict=True)),
-        uptake_error=dict(zip(level.uptake_names, errors[1:].tolist(), strict=True)),
+        uptake=dict(zip(names, size.values[1:].tolist(), strict=True)),
+        uptake_error=dict(zip(names, errors[1:].tolist(), strict=True)),
         method=size.method.value,
-        stokes=particle.relaxation_time * speed / gap,
-        peclet=speed * gap / particle.diffusivity,
-        cells=level.flow.mesh.cell_count,
+        stokes=particle.relaxation_time * flow_rate / domain.gap**2,
+        peclet=flow_rate / particle.diffusivity,
+        cells=size.levels[-1].cells,
         converged=bool(errors[0] <= tolerance),
     )
 
@@ -158,20 +160,6 @@ def _without_outdoors(row: SizeResult) -> SizeResult:
     """Return a size's figures without the share that never enters."""
     uptake = {name: share for name, share in row.uptake.items() if name != OUTDOORS}
     return replace(row, uptake=uptake, uptake_error={name: row.uptake_error[name] for name in uptake})
-
-
-def _convergence(
-    air: Convergence, size: SizeHistory, row: SizeResult, base_cells: int, shortfall: str | None
-) -> Convergence:
-    """Return the record of one size's shares on each of its meshes, which all have the same flow."""
-    keys = ["penetration", *(UPTAKE + name for name in row.uptake)]
-    flow = dict(air.levels[-1].values)
-    levels = tuple(
-        Level(n, base_cells * n**2, flow | dict(zip(keys, shares.tolist(), strict=False)))
-        for n, shares in size.shares.items()
-    )
-    penetration = Estimate(row.penetration, row.penetration_error, size.observed_order)
-    return Convergence(levels, {**air.estimates, "penetration": penetration}, shortfall)
 
 
 def _liu_nazaroff(case: Case, problem: FlowProblem, solution: Solution, diameter: float) -> Comparison:
@@ -195,13 +183,15 @@ def _liu_nazaroff(case: Case, problem: FlowProblem, solution: Solution, diameter
     return compare(solution, velocity * slit.height if has_own_flow else None, penetration, objections)
 
 
-def _too_wide_for_points(case: Case, level: ParticleMeshLevel, rows: Sequence[SizeResult]) -> list[float]:
+def _too_wide_for_points(
+    case: Case, domain: Domain, flow: FlowSolution, rows: Sequence[SizeResult]
+) -> list[float]:
     """Return the diameters that got through as points, although they are not small beside the gap."""
     if case.pollutant.interception:
         return []
     # A throat inside a mesh has no stated width, but the air is fastest there.
-    throat = 1.5 * level.flow.flow_rate / np.linalg.norm(level.flow.velocity, axis=1).max()
-    gap = min(_narrowest_gap(level.domain), 2 * throat if level.domain.symmetry else throat)
+    throat = 1.5 * flow.flow_rate / np.hypot(*flow.velocity).max()
+    gap = min(_narrowest_gap(domain), 2 * throat if domain.symmetry else throat)
     passing = (row.diameter for row in rows if row.penetration > case.solver.tolerance)
     return [diameter for diameter in passing if diameter > _LARGEST_POINT * gap]
 
@@ -229,9 +219,19 @@ def _size_warnings(
     return warnings
 
 
-def _focusing_warnings(diameters: Sequence[float], sizes: Sequence[SizeHistory]) -> list[str]:
+def _focusing_warnings(
+    flows: ParticleFlows,
+    loss_rates: PorousLossRates,
+    particles: Sequence[Particle],
+    rows: Sequence[SizeResult],
+) -> list[str]:
     """Warn of sizes whose penetration is raised notably by inertial focusing at the mouth."""
-    gains = {diameter: size.inertial_gain for diameter, size in zip(diameters, sizes, strict=True)}
+    gains = {
+        row.diameter: row.penetration
+        - penetration_without_inertia(flows, particle, loss_rates, _NOTABLE_FOCUSING / 5)
+        for particle, row in zip(particles, rows, strict=True)
+        if min(flows.mechanisms.inertia(particle), row.penetration) > _NOTABLE_FOCUSING
+    }
     if not (focused := [diameter for diameter, gain in gains.items() if gain > _NOTABLE_FOCUSING]):
         return []
     return [
@@ -239,19 +239,3 @@ def _focusing_warnings(diameters: Sequence[float], sizes: Sequence[SizeHistory])
         f"their penetration by up to {max(gains.values()):.2f}. The formulas leave that out, as does "
         'flow.entrance = "developed". It depends on the shape of the mouth.'
     ]
-
-
-def _with_fields(solution: Solution, level: ParticleMeshLevel, particle: Particle) -> Solution:
-    """Add one size's fields and wall profiles. They are always from finite volumes, so they lack inertia."""
-    flow, problem = level.flow, level.deposition_problem(particle)
-    fields = PointFields(flow.mesh, flow.velocity, flow.pressure, problem.solve_bounded())
-    velocities = dict.fromkeys(level.domain.walls, problem.wall_uptake_velocity)
-    if unresolved := level.unresolved_walls(particle):
-        solution = solution.with_warnings(
-            f"The wall profiles leave out the local flux and Sherwood number on {', '.join(unresolved)}: "
-            "particles diffuse there through a layer too thin for this mesh. The error bars on penetration "
-            "and uptake allow for that. A lower solver.tolerance gives a finer mesh."
-        )
-    velocities |= dict.fromkeys(unresolved, np.nan)
-    samples = sample_walls(level.domain, flow, velocities, particle.diffusivity)
-    return replace(solution, fields=fields, wall_samples=samples)

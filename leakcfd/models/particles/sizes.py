@@ -6,23 +6,24 @@ from enum import StrEnum
 import numpy as np
 
 from leakcfd.case.schema import Case
-from leakcfd.fv.low_order.deposition import Particle
-from leakcfd.fv.richardson import progress_line
+from leakcfd.fv.tracking.tracked_flow import Particle
 from leakcfd.models.size_curve import microns
 from leakcfd.models.solution import SizeResult
 from leakcfd.properties import particles
+
+OUTDOORS = "left outdoors"
+"""This key of the uptake is the share of particles that do not enter with their air. It is negative if
+more fall in."""
+PERFECT_SINK = 1e7
+"""A wall that takes every particle has an uptake velocity of this many times D / gap."""
 
 
 class ParticleMethod(StrEnum):
     """The ways to solve one size of particle. The values are those of the result key ``method``."""
 
     VOLUMES = "finite volumes"
-    """Finite volumes have diffusion and settling, but no inertia."""
+    """The high-order scheme has diffusion, settling and interception, but no inertia."""
     TRACKING = "tracking"
-    """Tracking has inertia, settling and interception, but no diffusion."""
-    COMBINED = "finite volumes + tracking"
-    """Finite volumes are corrected by the difference between tracking with and without what they lack."""
-    BROWNIAN = "Brownian tracking"
     """Tracking by Langevin's equation has every mechanism, but a sampling error."""
     PERIODIC_MODE = "periodic mode"
     """The smallest particles among fibres decay as a gas does on walls that are perfect sinks."""
@@ -40,11 +41,6 @@ def case_particles(case: Case, intercepted: bool) -> list[Particle]:
             diameters, particles.diffusivity(diameters, air), times, strict=True
         )
     ]
-
-
-def sizes_progress_line(unsettled: int, sizes: int, cells: int, bars: Sequence[float]) -> str:
-    """Return the line that announces a mesh, on which so many of all the sizes are still to be solved."""
-    return progress_line(f"{unsettled} of {sizes} particle sizes" if sizes > 1 else "particles", cells, bars)
 
 
 def sizes_shortfall(tolerance: float, rows: Sequence[SizeResult], mesh_would_help: bool) -> str | None:

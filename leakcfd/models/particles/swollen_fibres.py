@@ -14,7 +14,7 @@ from leakcfd.fv.assembly import add_boundary_fluxes, assemble_fluxes
 from leakcfd.fv.linear.condensation import CondensedDofMap, CondensedSolver
 from leakcfd.fv.reference import gauss_rule, lagrange_basis, line_basis, square_basis
 from leakcfd.fv.space import Space, values_at
-from leakcfd.fv.tracking.sampling import _particle_psi as particle_psi
+from leakcfd.fv.tracking.sampling import particle_psi
 from leakcfd.fv.tracking.tracked_flow import RIM, Particle, TrackedFlow
 from leakcfd.geometry.fibres import WALL, FibreArray
 from leakcfd.mesh.cells import Cells, bisect_strips

@@ -7,9 +7,8 @@ from click.testing import CliRunner
 from leakcfd.cli.commands import check
 from leakcfd.errors import InputError
 from leakcfd.models.solve import solve
-from leakcfd.properties.particles import diffusivity
+from leakcfd.properties.particles import diffusivity, settling_velocity
 from leakcfd.report.leak.tables import measure_rows
-from leakcfd.report.leak.wall_charts import wall_charts
 from tests.models.particles.helpers import CRACK, case, solved
 
 LONG = CRACK | {"length": "3 cm"}
@@ -20,22 +19,29 @@ def said(solution):
     return " ".join(solution.warnings)
 
 
-def test_a_profile_that_the_mesh_does_not_resolve_is_left_out():
-    found = solve(case(0.3, LONG, DEVELOPED, gravity="none"))
-    wall = found.walls["lower"]
-    assert np.isnan([wall.flux, wall.sherwood]).all()
-    assert np.isfinite(wall.shear).all()
-    assert "leave out the local flux" in said(found)
-    assert [chart.name for chart in wall_charts(found)] == ["shear", "wall_pressure"]
-
-
-def test_a_profile_that_is_kept_is_leveques():
-    given = case(0.01, LONG, DEVELOPED, gravity="none")
+@pytest.mark.parametrize(
+    ("diameter", "method", "within"),
+    [(0.01, "finite volumes", 0.1), (0.06, "finite volumes", 0.1), (0.3, "tracking", 0.4)],
+)
+def test_a_diffusing_sizes_profile_is_leveques(diameter, method, within):
+    given = case(diameter, LONG, DEVELOPED, gravity="none")
     found, x = solve(given), np.array([0.003, 0.01, 0.025])
     shear_rate, wall = 6 * found.mean_velocity / 1e-3, found.walls["lower"]
-    leveque = 0.5384 * np.cbrt(shear_rate * diffusivity(1e-8, given.resolved_air()) ** 2 / x)
-    assert np.interp(x, wall.distance, wall.flux) == pytest.approx(leveque, rel=0.1)
+    leveque = 0.5384 * np.cbrt(shear_rate * diffusivity(1e-6 * diameter, given.resolved_air()) ** 2 / x)
+    assert found.curve.best.method == method
+    assert np.interp(x, wall.distance, wall.flux) == pytest.approx(leveque, rel=within)
     assert not found.warnings
+
+
+def test_a_settling_size_lands_evenly_and_leaves_clean_air_under_the_roof():
+    given = case(20, LONG, DEVELOPED)
+    found, falling = solve(given), settling_velocity(20e-6, 1000, given.resolved_air())
+    assert found.walls["lower"].flux[1:-1] == pytest.approx(falling, rel=0.1)
+    assert found.walls["upper"].flux.max() < 0.01 * falling
+    x, y = (found.fields.mesh.points - found.fields.mesh.points.min(axis=0)).T / [[1], [1e-3]]
+    past_front = 3 * y**2 - 2 * y**3 - (1 - falling * x / found.flow_rate)
+    is_clear = (np.abs(past_front) > 0.02) & (y > 0.001) & (y < 0.999)
+    assert (found.fields.concentration == (past_front < 0))[is_clear].all()
 
 
 @pytest.mark.parametrize(("entrance", "focused"), [("plenum", True), ("developed", False)])

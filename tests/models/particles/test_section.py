@@ -41,12 +41,12 @@ def test_coarse_meshes_that_pass_nothing_are_not_believed():
     assert abs(found.penetration - 0.001) <= found.penetration_error <= 0.005
 
 
-def test_a_sharp_front_with_weak_diffusion_is_left_to_brownian_tracking():
+def test_a_sharp_front_with_weak_diffusion_is_tracked():
     velocity = falling(3) * 0.03 / 0.25e-3
     slit = {"kind": "crack", "height": "0.25 mm", "length": "3 cm"}
     found = solved(3, slit, {"mean_velocity": velocity, "entrance": "developed"})
     spread = np.sqrt(2.0 * diffusivity(3e-6, AIR) * 0.03 / velocity) / 0.25e-3
-    assert found.curve.best.method == "Brownian tracking"
+    assert found.curve.best.method == "tracking"
     assert found.penetration == pytest.approx(spread / np.sqrt(2 * np.pi), abs=found.penetration_error)
 
 

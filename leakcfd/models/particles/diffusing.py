@@ -1,0 +1,148 @@
+"""A size that mainly diffuses in a section: a gas that settles, between walls that are perfect sinks.
+
+The adaptive high-order scheme solves it in the frozen flow. What the scheme lacks is bounded, and the bound
+goes into the error bar.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cache, partial
+from typing import Any, cast
+
+import numpy as np
+from scipy.special import entr
+
+from leakcfd.fv.adaptivity import GoalValues, RefinementHistory
+from leakcfd.fv.flow.solution import FlowSolution
+from leakcfd.fv.reference import square_basis
+from leakcfd.fv.tracking.frozen_flow import FrozenFlow
+from leakcfd.fv.tracking.tracked_flow import Particle
+from leakcfd.fv.transport.advection_diffusion import TransportCoefficients
+from leakcfd.fv.transport.solution import TransportSolution
+from leakcfd.models.particles.porous import PorousLossRates
+from leakcfd.models.particles.section_flows import ParticleFlows, SizeShares, with_outdoors
+from leakcfd.models.particles.sizes import PERFECT_SINK, ParticleMethod
+from leakcfd.models.section.fields import GasPolynomials
+
+_MAINLY_DIFFUSING, _DIFFUSING_IN_PLAIN_CRACK = 2.5, 0.8
+"""Tracking a size that loses this many tolerances by diffusion costs about as much as solving it. A plain
+crack is cheaper to solve, since it has few cells and no layers that leave its walls."""
+_MOST_LEFT_OUT = 0.35
+"""What the scheme lacks may take this share of the tolerance."""
+_MAX_SETTLING_PECLET = 30.0
+"""Past this vₛ × gap / D, settling makes fronts that the scheme would need many cells for."""
+_EXPOSED_PER_LOST = 3.0
+"""Inertia can change the fate only of the particles near the walls, which are this many times those lost."""
+_INTERCEPTION_ERROR = 0.15
+"""The first-order correction for interception is right to this fraction."""
+_FLOW_ERROR_GAIN = 1.5
+"""The flow's relative error changes the rate of loss by diffusion by at most this many times itself."""
+_ORDER_FOR_PROFILES = 6
+
+
+def mainly_diffuses(flows: ParticleFlows, particle: Particle, tolerance: float) -> bool:
+    """Return whether the high-order scheme suits a particle better than tracking does."""
+    least = _DIFFUSING_IN_PLAIN_CRACK if flows.domain.is_plain else _MAINLY_DIFFUSING
+    return bool(
+        flows.mechanisms.diffusion(particle) > least * tolerance
+        and _left_out(flows, particle) < _MOST_LEFT_OUT * tolerance
+        and np.hypot(*particle.settling_velocity) * flows.domain.gap
+        < _MAX_SETTLING_PECLET * particle.diffusivity
+    )
+
+
+def solve_diffusing(
+    flows: ParticleFlows, particle: Particle, loss_rates: PorousLossRates, tolerance: float
+) -> SizeShares:
+    """Solve a particle's advection, diffusion and settling, refining until its shares meet the tolerance."""
+    transport_in, first = cache(partial(_transport, flows, particle, loss_rates)), flows.frozen
+
+    @cache
+    def evaluate(flow: Any) -> GoalValues:
+        solved = transport_in(flow)
+        return GoalValues(
+            dict(zip(flows.keys, solved.shares.tolist(), strict=True)), solved.estimate_own_error
+        )
+
+    # By Jensen's inequality, a loss rate that is out by the fraction ε moves P by at most ε P ln(1/P).
+    sensitivity = float(entr(np.clip(transport_in(first).penetration, 0, 1)))
+    left_out = _left_out(flows, particle) + _FLOW_ERROR_GAIN * flows.flow_error * sensitivity
+    entered = max(1 + flows.mechanisms.fallen_in(particle), 0)
+    # The first space is judged by its error estimate alone, so it stands for the one before it too.
+    start = replace(RefinementHistory.starting_at(cast(Any, first)), flows=cast(Any, (first, first)))
+    allowed = max(tolerance - left_out, tolerance / 10) / max(entered, 1)
+    history = flows.frozen_solver.refine(evaluate, after=start, tolerance=allowed)
+
+    finest = transport_in(history.flow)
+    shares, by_rates = finest.shares, np.zeros_like(finest.shares)
+    if particle.radius:  # Walls that come nearer by the radius undo what walls that recede by it do.
+        shares = 2 * shares - transport_in(history.flow, setback=particle.radius).shares
+    if doubt := loss_rates.relative_error(particle):
+        by_rates = np.abs(transport_in(history.flow, rate_factor=1 / (1 + doubt)).shares - finest.shares)
+    errors = np.array([estimate.error for estimate in history.convergence.estimates.values()])
+    return SizeShares(
+        ParticleMethod.VOLUMES,
+        with_outdoors(shares, entered),
+        np.append(entered * (errors + by_rates) + left_out, left_out),
+        float(by_rates[0]),
+        tuple(flows.level(None, flow.space, transport_in(flow).shares) for flow in history.flows[1:]),
+        history.convergence.shortfall is not None,
+        lambda: _keep_fields(flows, transport_in, history),
+        finest.balance_error,
+    )
+
+
+def _left_out(flows: ParticleFlows, particle: Particle) -> float:
+    """Return a bound on inertia, on the rest of interception, and on falling back out of the mouth."""
+    found = flows.mechanisms
+    inertia = found.inertia(particle) * min(_EXPOSED_PER_LOST * found.diffusion(particle), 1)
+    return (
+        inertia + _INTERCEPTION_ERROR * found.interception(particle) + abs(found.fallen_in(particle)) ** 1.5
+    )
+
+
+def _transport(
+    flows: ParticleFlows,
+    particle: Particle,
+    loss_rates: PorousLossRates,
+    flow: FrozenFlow,
+    setback: float = 0.0,
+    rate_factor: float = 1.0,
+) -> TransportSolution:
+    """Solve for a particle as for a gas, in air that sinks at its settling velocity.
+
+    Outdoors as many particles fall into any volume as fall out of it, so settling starts at the mouth. The
+    concentration is nil at ``setback`` behind the walls, in m, and the loss rates are times ``rate_factor``.
+    """
+    space, domain, source = flow.space, flows.domain, flows.tracked.flow
+    in_leak = 1 - space.cells.region_values({flows.plenum: 1} if flows.plenum else {})
+    sinking = flow.sinking(np.outer(particle.settling_velocity, in_leak))
+    walls = dict.fromkeys(domain.walls, particle.diffusivity / (setback + domain.gap / PERFECT_SINK))
+    coefficients = TransportCoefficients(
+        particle.diffusivity, walls, dict.fromkeys(domain.porous, rate_factor)
+    )
+    if domain.porous:
+        velocity = (
+            space.interpolate(source.velocity, source.space) @ square_basis(space.order, space.gauss_count).T
+        )
+        rates = loss_rates.rates(particle, np.hypot(*velocity), domain.porous)
+        is_inside = np.array([space.cells.region_values({name: 1}) for name in domain.porous])
+        coefficients = replace(coefficients, sink_factors=(is_inside[..., None] * rates).sum(axis=0))
+    return TransportSolution(cast(FlowSolution, sinking), coefficients, domain.inlet, domain.outlet)
+
+
+def _keep_fields(
+    flows: ParticleFlows, transport_in: Callable[[Any], TransportSolution], history: RefinementHistory
+) -> GasPolynomials:
+    """Return the finest concentration and its flow. A plain crack can afford a finer one for its profiles."""
+    finest, source = history.flow, flows.tracked.flow
+    order = max(finest.space.order, _ORDER_FOR_PROFILES)
+    transport = transport_in(flows.lined(finest.space, order) if flows.domain.is_plain else finest)
+    space = transport.flow.space
+    velocity, pressure = (
+        space.interpolate(field, source.space) for field in (source.velocity, source.pressure)
+    )
+    flow = replace(source, space=space.without_caches(), velocity=velocity, pressure=pressure)
+    return GasPolynomials(
+        flows.domain, None, flow, transport.coefficients, transport.concentration, history.display_divisions
+    )
