@@ -18,6 +18,7 @@ from leakcfd.case.schema import PRESSURE_RANGE
 from leakcfd.errors import ConvergenceError, LeakError
 from leakcfd.interpolation import monotone_spline
 from leakcfd.study.calibration.leak_model import (
+    UNITS_MARGIN,
     ModelErrors,
     PenetrationScale,
     PressureTable,
@@ -53,8 +54,7 @@ _ROUND_OFF = 1e-9
 _FOLDS = 3
 """Cross-validation leaves out every third solve, in each of the three ways."""
 _SMOOTH_GAIN = 2.0
-"""The errors of the flow and of other walls are taken as their moves in cross-validation over this."""
-_LEAST_PENETRATION = 1e-6
+"""A smooth curve errs this many times less than cross-validation moves it. On short steps it would be 16."""
 _CORNER_SHARE = 1 / 3
 """The curves may miss a corner by this share of the rise over its step."""
 _PLACES_IN_STEP = np.linspace(0, 1, 7)
@@ -292,16 +292,18 @@ def _judge_steps(
     )
     passed = np.array([_penetration(one) for one in solutions])
     other_walls = np.array([() if one.other_walls is None else one.other_walls for one in solutions])
+    is_gas = scale == "transfer units"
     flow_moves, moves = _cross_validate(drops, flows, np.column_stack([passed, other_walls]), scale)
+    moves /= _SMOOTH_GAIN if is_gas else 1  # particles have a corner at their cut-off
 
     # A monotone curve cannot stray further than the ends of its step lie apart.
     nonlinearity, rise = np.abs(np.diff(np.log(flows / drops))), np.abs(np.diff(passed))
-    if 0 < (peak := int(passed.argmax())) < len(rise):  # but a peak may lie on either side of the highest
-        rise[peak - 1 : peak + 1] = rise[peak - 1 : peak + 1].max()
+    peak = int(passed.argmax())  # but a peak may lie on either side of the highest solve
+    rise[max(peak - 1, 0) : peak + 1] = rise[max(peak - 2, 0) : peak + 2].max()
     flow_error, error = np.minimum(flow_moves / _SMOOTH_GAIN, nonlinearity), np.minimum(moves[:, 0], rise)
     # A penetration of zero does not say where the curve leaves zero, and neither does cross-validation.
     # A gas's small penetration keeps its digits, whatever its bar.
-    zeros = _ends(passed <= np.maximum(bars * (scale == "log-odds"), _LEAST_PENETRATION)).sum(axis=0)
+    zeros = _ends(passed <= np.maximum(0 if is_gas else bars, UNITS_MARGIN)).sum(axis=0)
     error = np.select([zeros == 2, zeros == 1], [0, np.maximum(error, _CORNER_SHARE * rise)], error)
 
     # The curves cannot be asked to predict the solves' own scatter.
@@ -313,7 +315,7 @@ def _judge_steps(
     is_accurate = (error <= allowed) & (flow_error <= allowed_in_flow)
     is_accurate &= is_flat | (steps < _WIDEST_UNCHECKED_STEP)
     # Other walls matter to buildings only above a tenth of the lowest working pressure.
-    misses_other_walls = moves[:, 1:].max(axis=1, initial=0) / _SMOOTH_GAIN > OTHER_WALLS_ACCURACY
+    misses_other_walls = moves[:, 1:].max(axis=1, initial=0) > OTHER_WALLS_ACCURACY
     is_accurate &= ~misses_other_walls | (steps < _SHORT_STEP) | (drops[1:] < PRESSURE_RANGE[0] / 9)
     return np.maximum(flow_error, error / size), is_accurate
 

@@ -17,7 +17,7 @@ from leakcfd.case.schema import PRESSURE_RANGE, Case
 from leakcfd.errors import ConvergenceError, InputError, LeakError
 from leakcfd.files import write_unrecorded
 from leakcfd.fv.convergence import Progress
-from leakcfd.models.section.airflow import Workspace
+from leakcfd.models.section.continuation import ContinuingWorkspace
 from leakcfd.models.solve import solve_with_response
 from leakcfd.study.calibration.adaptive_table import (
     ACCURACY,
@@ -71,7 +71,7 @@ def calibrate(
 def calibrate_together(
     orders: Sequence[LeakOrder], highest: float, workers: int | None, progress: Progress | None
 ) -> list[LeakTables]:
-    """Return the model of each order, exactly as `calibrate` would give it alone.
+    """Return the model of each order, as `calibrate` would give it alone.
 
     Cases that differ only in their pollutant and their walls share their flows. Each direction of each such
     leak is one task for the workers.
@@ -241,7 +241,7 @@ def _tabulate_one_way(
     orders: Sequence[LeakOrder], tasks: Sequence[tuple[list[int], str]], highest: float, index: int, say: Say
 ) -> list[Tabulation]:
     """Return the tables of one task, which lists the orders that share a leak, and names a direction."""
-    (leak, direction), workspace = tasks[index], Workspace()
+    (leak, direction), workspace = tasks[index], ContinuingWorkspace()
     reverse = direction == "Outward"
 
     def solve_at(order: LeakOrder, drop: float, model_error: bool) -> CalibrationPoint:

@@ -36,7 +36,7 @@ _BLEND_SHARE = 0.01
 """The two directions' conductances are blended below this share of the tables' lowest pressure."""
 _ODDS_MARGIN = 0.01
 """This is added to P and to 1 − P, so that the log-odds stay finite, and ignore noise, near 0 and 1."""
-_UNITS_MARGIN = 1e-4
+UNITS_MARGIN = 1e-5
 """A gas's P is moved this far from 0 and 1, where ln(−ln P) is infinite and noise would bend it."""
 _PENETRATION_SCATTER = 1e-3
 """A penetration that falls by less than this may have done so by the solver's error alone."""
@@ -132,12 +132,12 @@ def _from_log_odds(log_odds: Floats) -> Floats:
 
 
 def _to_log_units(penetration: Floats) -> Floats:
-    return np.log(-np.log((penetration + _UNITS_MARGIN) / (1 + 2 * _UNITS_MARGIN)))
+    return np.log(-np.log((penetration + UNITS_MARGIN) / (1 + 2 * UNITS_MARGIN)))
 
 
 def _from_log_units(log_units: Floats) -> Floats:
     # The rounding brings 0 and 1 back exactly.
-    return np.clip((np.exp(-np.exp(log_units)) * (1 + 2 * _UNITS_MARGIN) - _UNITS_MARGIN).round(15), 0, 1)
+    return np.clip((np.exp(-np.exp(log_units)) * (1 + 2 * UNITS_MARGIN) - UNITS_MARGIN).round(15), 0, 1)
 
 
 _SCALES = {"log-odds": (_to_log_odds, _from_log_odds), "transfer units": (_to_log_units, _from_log_units)}
