@@ -2,7 +2,8 @@
 
 import pytest
 
-from validation.benchmarks import openfoam_case, openfoam_peer, peers
+from leakcfd.case.schema import load_case
+from validation.benchmarks import leaks, openfoam_case, openfoam_peer, peers
 from validation.benchmarks.problem import Problem
 
 
@@ -30,18 +31,19 @@ def test_openfoam_on_a_coarse_mesh_is_near_the_reference_answer(given_flow):
     assert openfoam_peer.errors(Problem.named("straight"), setting) == pytest.approx((0, 0), abs=0.01)
 
 
-def timing(series, seconds, error):
-    return peers.Timing("straight", series, "", "", seconds, 0, error)
+def test_a_peer_counts_with_its_quickest_setting_that_is_accurate_enough():
+    times = {(lambda: (0, -0.002)): 1, (lambda: (0.0009, 0)): 80, (lambda: (0, 0)): 200}
+    assert peers.quickest(times, lambda attempt: (times[attempt], None)) == 80
+    with pytest.raises(RuntimeError, match="No setting"):
+        peers.quickest(list(times)[:1], None)
 
 
-def test_a_ratio_uses_the_quickest_setting_that_is_accurate_enough():
-    foam = [timing(peers.OPENFOAM[False], *point) for point in [(1, -0.002), (80, 0.0009), (200, 0)]]
-    (check,) = peers.ratios([timing(peers.COMMAND, 2, 0), *foam])
-    assert check.measured == 40
-
-
-def test_a_peer_that_is_never_accurate_enough_is_not_mistaken_for_a_skipped_one():
-    ours = timing(peers.COMMAND, 2, 0)
-    assert not list(peers.ratios([ours]))
-    (check,) = peers.ratios([ours, timing(peers.OPENFOAM[False], 100, 0.002)])
-    assert check.status == "MISS"
+@pytest.mark.parametrize("name", leaks.LEAKS)
+def test_every_leak_that_is_timed_is_a_valid_case(name, tmp_path):
+    geometry, gamma = leaks.LEAKS[name]
+    case = {
+        "geometry": geometry(1, tmp_path),
+        "flow": {"pressure_drop": 4},
+        "walls": {"all": {"gamma": gamma}},
+    }
+    assert load_case(case).geometry.domain().gap > 0

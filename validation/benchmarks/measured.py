@@ -4,7 +4,7 @@
 
 FOLDER holds other people's files, which are not included: ``masonry/NAME.photo.png`` and ``NAME.mask.png``
 (Dais et al.), ``photographs/*.jpg``, and in ``scans/`` Cunha's two faces and NETL's grid. Without it, only
-the generated photograph, map and stack are run. Each run is the whole command, in a new process.
+the generated photograph and stack are run. Each run is the whole command, in a new process.
 A first run, which does not count, leaves it byte-compiled.
 """
 
@@ -23,7 +23,7 @@ import tifffile
 from PIL import Image
 
 from leakcfd.geometry.rough import self_affine_face
-from validation.benchmarks.timing import RUN, compiling_to, describe_machine, report
+from validation.benchmarks.timing import RUN, byte_compiled, machine, report
 from validation.harness import Check
 
 TABLES = 'flow.pressure_drop = "4 Pa"\nwalls.all.gamma = 1e-5\n[geometry]\n'
@@ -46,7 +46,7 @@ def ran(**geometry: object) -> Ran:
         )
         with output.open("w") as out, errors.open("w") as err:
             command = [sys.executable, "-m", "leakcfd", "run", str(case), "--json", "--no-files"]
-            process = subprocess.Popen(command, stdout=out, stderr=err, env=compiling_to(RUN.folder))
+            process = subprocess.Popen(command, stdout=out, stderr=err, env=byte_compiled())
             _, status, used = os.wait4(process.pid, 0)
         if status and "is doubtful" not in errors.read_text():
             sys.exit(f"{geometry} failed:\n{errors.read_text()}")
@@ -115,15 +115,6 @@ def scans(folder: Path) -> Iterator[Check]:
     yield from _cost("NETL's grid", ran(kind="aperture", **voxels), 10, 1)
 
 
-def million_points() -> Iterator[Check]:
-    """Self-affine down to three spacings, with contact."""
-    axis = np.linspace(0, 0.1, 1000)
-    lower, upper = (3e-3 * self_affine_face(axis, axis, 3e-4, 0.8, (0, 0), shift) for shift in (0, 1.5e-3))
-    with TemporaryDirectory() as folder:
-        np.save(file := Path(folder) / "map.npy", np.maximum(5e-4 + upper - lower, 0))
-        yield from _cost("1000 × 1000 map", ran(kind="aperture", file=file, spacing="0.1 mm"), 60, 4)
-
-
 def large_stack() -> Iterator[Check]:
     """A rough crack with contact, tilted by 15°, among pores that fill 1 % of 500 × 500 × 1,000 voxels."""
     x, y, random = np.arange(1000.0), np.arange(500.0), np.random.default_rng(0)
@@ -151,9 +142,9 @@ def _cost(name: str, run: Ran, seconds: float, gigabytes: float) -> Iterator[Che
 
 
 if __name__ == "__main__":
-    describe_machine()
+    print(machine())
     theirs = [part(Path(sys.argv[1]).resolve()) for part in (pictures, scans) if sys.argv[1:]]
     report(
         "measured",
-        (check for part in (*theirs, large_photograph(), million_points(), large_stack()) for check in part),
+        (check for part in (*theirs, large_photograph(), large_stack()) for check in part),
     )

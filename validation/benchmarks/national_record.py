@@ -18,7 +18,7 @@ from pathlib import Path
 
 import numpy as np
 
-from validation.benchmarks.timing import describe_machine
+from validation.benchmarks.timing import machine
 
 HEADER = (
     "State Code,County Code,Site Num,Parameter Code,POC,Latitude,Longitude,Datum,Parameter Name,Date Local,"
@@ -83,7 +83,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rows", type=int, default=9_000_000)
     most = parser.parse_args().rows // HOURS
-    describe_machine()
+    print(machine())
     print(f"{'file':6}{'rows':>12}{'MB':>10}{'CPU s':>10}{'peak MB':>12}")
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "hourly_44201_2023.csv")

@@ -36,11 +36,6 @@ def solve(problem: Problem, setting: Setting) -> tuple[float, float, int]:
     return halves * outflow * problem.kinematic_viscosity, penetration, state.space.ndof
 
 
-def solve_threaded(problem: Problem, setting: Setting) -> tuple[float, float, int]:
-    with ng.TaskManager():
-        return solve(problem, setting)
-
-
 def _flow(problem: Problem, mesh: ng.Mesh, order: int, ramp: int) -> tuple[ng.GridFunction, float]:
     """Normal inflow, at the total pressure on a plenum's rim, or the static one. No traction on the exit."""
     walls, normal = "|".join([*problem.uptake_velocity, "facade"]), ng.specialcf.normal(2)

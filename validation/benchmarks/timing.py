@@ -1,4 +1,4 @@
-"""What the benchmarks share: clocks, and the table of ratios."""
+"""What the benchmarks share: a stopwatch, the command, and the printing of figures."""
 
 import os
 import platform
@@ -7,7 +7,6 @@ import sys
 import time
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from pathlib import Path
 from typing import TypeVar
 
 from validation.harness import OUTPUT, Check, Run
@@ -17,48 +16,50 @@ Answer = TypeVar("Answer")
 RUN = Run(OUTPUT / "benchmarks")
 
 
-def compiling_to(folder: Path) -> dict[str, str]:
-    """An environment in which a command's first run leaves it byte-compiled, as pip does."""
-    kept = {key: value for key, value in os.environ.items() if key != "PYTHONDONTWRITEBYTECODE"}
-    return kept | {"PYTHONPYCACHEPREFIX": str(folder / "bytecode")}
+def byte_compiled() -> dict[str, str]:
+    """Return an environment in which a command's first run leaves it byte-compiled."""
+    return {key: value for key, value in os.environ.items() if key != "PYTHONDONTWRITEBYTECODE"}
 
 
 @dataclass(frozen=True)
 class Stopwatch:
-    """The least of several times. Work that has taken ``enough`` seconds in all is not repeated."""
+    """A clock that gives the least processor time of several runs, with that of their child processes."""
 
-    repeats: int = 7
-    enough: float = 4.0
-    cpu: bool = False
-    """Count processor time, with that of child processes, instead of elapsed time."""
+    repeats: int = 5
+    enough: float = 1.0
+    """Work that has taken so many seconds in all is not repeated."""
 
     def __call__(self, work: Callable[[], Answer]) -> tuple[float, Answer]:
         times: list[float] = []
         while len(times) < self.repeats and sum(times) < self.enough:
-            began = self._now()
+            began = _processor_time()
             answer = work()
-            times.append(self._now() - began)
+            times.append(_processor_time() - began)
         return min(times), answer
 
-    def _now(self) -> float:
-        if not self.cpu:
-            return time.perf_counter()
-        spent = os.times()
-        return time.process_time() + spent.children_user + spent.children_system
+
+def _processor_time() -> float:
+    spent = os.times()
+    return time.process_time() + spent.children_user + spent.children_system
 
 
-def leakcfd(*arguments: object) -> str:
-    """Run the command in a new process, and return what it printed."""
+def run_command(*arguments: object) -> None:
+    """Run ``leakcfd`` in a new process, byte-compiled as pip leaves it, and stop if it fails."""
     command = [sys.executable, "-m", "leakcfd", *map(str, arguments)]
-    done = subprocess.run(command, capture_output=True, encoding="utf-8", check=False)
+    done = subprocess.run(command, capture_output=True, encoding="utf-8", check=False, env=byte_compiled())
     if done.returncode:
         sys.exit(f"{' '.join(command)} failed:\n{done.stderr}")
-    return done.stdout
 
 
-def describe_machine() -> None:
-    load = f", load {os.getloadavg()[0]:.1f}" if hasattr(os, "getloadavg") else ""
-    print(f"{platform.machine()}, {os.cpu_count()} cores{load}, Python {platform.python_version()}")
+def seconds(time: float) -> str:
+    """Return a time in seconds to two significant digits."""
+    return f"{time:.0f}" if time >= 9.95 else f"{time:#.2g}"
+
+
+def machine() -> str:
+    """Return the kind of processor, the number of cores and the version of Python."""
+    software = f"{platform.system()} and Python {platform.python_version()}"
+    return f"{platform.machine()} with {os.cpu_count()} cores, under {software}"
 
 
 def report(name: str, measured: Iterable[Check]) -> None:

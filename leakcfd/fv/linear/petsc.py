@@ -28,7 +28,7 @@ def load_petsc() -> Any:
         raise InputError(
             f'solver.backend = "petsc" needs petsc4py, which did not load ({error}). On Debian or Ubuntu: '
             "apt-get install python3-petsc4py-real python3-mpi4py. Elsewhere: pip install petsc petsc4py "
-            'mpi4py, which compiles PETSc. See docs/petsc.md, or use backend = "scipy".'
+            'mpi4py, which compiles PETSc. See docs/performance.md, or use backend = "scipy".'
         ) from None
     if sys.platform == "linux" and hasattr(libc := ctypes.CDLL(None), "mallopt"):
         # PETSc stops the whole process from returning freed arrays to the system, which swells the peak.
