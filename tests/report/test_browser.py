@@ -308,10 +308,11 @@ def test_a_probe_gives_no_values_where_faces_touch_and_true_ones_beside_them(dri
         driver, leakcfd.run(case, {"solver.tolerance": 0.05}).save(tmp_path) / "report.html"
     )
     assert reader.read(9.5, 5.5)[1:] == ["The faces touch"]
-    # By symmetry, the pressure is half of the drop all across the middle.
-    readings = ["\n".join(reader.read(9.5, y)) for y in np.linspace(3.6, 4.6, 7)]
+    # By symmetry, the pressure is half of the drop all across the middle, right up to the contact.
+    reader.mouse("Wheel", reader.pixel_at(9.5, 4, 0), deltaX=0, deltaY=-400, modifiers=2)
+    readings = ["\n".join(reader.read(9.5, y)) for y in np.arange(3.7, 4.7, 0.06)]
     pressures = [float(value) for text in readings for value in re.findall(r"Pressure: (\S+)", text)]
-    assert 1 < len(pressures) < 7 and pressures == pytest.approx([2] * len(pressures), abs=0.3)
+    assert 1 < len(pressures) < len(readings) and pressures == pytest.approx([2] * len(pressures), abs=0.3)
 
 
 @pytest.mark.parametrize("folder", ["house", None])

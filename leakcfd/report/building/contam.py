@@ -4,7 +4,7 @@ import textwrap
 from collections.abc import Iterator, Sequence
 
 from leakcfd.building.contam.edit import Record, path_numbers
-from leakcfd.report.chart.marks import COLOURS, Boxes, Chart, Mark, Points, Scale, numbers
+from leakcfd.report.chart.marks import COLOURS, Boxes, Chart, Mark, Points, Scale, named, numbers
 from leakcfd.report.text import columns, number
 
 
@@ -123,7 +123,8 @@ def charts(document: Record) -> list[Chart]:
     found = []
     for name in dict.fromkeys(name for leak in document["leaks"] for name in leak["species"]):
         paths = [path for leak in document["leaks"] for path in leak["paths"] if name in path["species"]]
-        place = numbers([path["number"] for path in paths])
+        paths.sort(key=lambda path: path["number"])
+        place, across = numbers(range(len(paths))), named([str(path["number"]) for path in paths], "Path")
         low, high = numbers([path["species"][name]["range"] for path in paths]).T
         marks: list[Mark] = [
             Boxes("Nine tenths of what enters", place - 0.3, place + 0.3, low, high, colour="#b8c2cc"),
@@ -135,6 +136,6 @@ def charts(document: Record) -> list[Chart]:
             ),
         ]
         found.append(
-            Chart(name, f"Penetration of {name}", Scale("Path"), Scale("Penetration", limits=(0, 1)), marks)
+            Chart(name, f"Penetration of {name}", across, Scale("Penetration", limits=(0, 1)), marks)
         )
     return found
