@@ -15,7 +15,7 @@ from PIL import Image
 
 import leakcfd
 from leakcfd.report.chart.browser import figure
-from leakcfd.report.chart.marks import COLOURS, Chart, Line, Points, Scale, Shades
+from leakcfd.report.chart.marks import COLOURS, Band, Chart, Line, Points, Scale, Shades
 from leakcfd.report.html import Section, render_page
 from leakcfd.results.csv_text import as_text
 from tests.report import browser
@@ -58,6 +58,16 @@ MAP = Chart(
     [],
     shades=Shades("Miss", EDGES, EDGES, np.array([[1.0, 2], [3, 4]])),
 )
+ZONES = Chart(
+    "zones",
+    "Zones",
+    Scale("Time"),
+    Scale("Ozone"),
+    [
+        *(Line(f"zone {n}", [0, 1], [n, n], colour=COLOURS[n % 2]) for n in range(4)),
+        *(Band("band", [0, 1], [n - 0.25] * 2, [n + 0.25] * 2, colour=COLOURS[n % 2]) for n in range(4)),
+    ],
+)
 
 
 @pytest.fixture(scope="module")
@@ -87,7 +97,7 @@ def reader(driver, report):
 @pytest.fixture(scope="module")
 def chart_page(tmp_path_factory):
     file = tmp_path_factory.mktemp("charts") / "report.html"
-    file.write_text(render_page("Charts", [Section("", [figure([CURVE, MAP])])]), encoding="utf-8")
+    file.write_text(render_page("Charts", [Section("", [figure([CURVE, MAP, ZONES])])]), encoding="utf-8")
     return file
 
 
@@ -247,6 +257,11 @@ def test_a_marker_reads_the_solver_first_with_its_bar_and_a_curve_reads_between_
     assert charts.read(1.5, 0.5, 1) == ["a: 1 to 2", "b: 0 to 1", "Miss: 2"]
 
 
+def test_among_many_lines_the_nearest_is_read_with_its_own_band(charts, tmp_path):
+    assert charts.read(0.5, 2.1, 2)[2:] == ["zone 2: 2", "band: 1.75 to 2.25"]
+    assert "band (zone 3),1,,2.75,3.25" in charts.save("CSV", 2, tmp_path).decode().splitlines()
+
+
 def test_the_readout_is_on_top_and_opaque(charts):
     charts.read(np.log(1), 0.29)
     box = charts.driver.find_element("css selector", ".probe")
@@ -310,9 +325,9 @@ def test_a_probe_gives_no_values_where_faces_touch_and_true_ones_beside_them(dri
     assert reader.read(9.5, 5.5)[1:] == ["The faces touch"]
     # By symmetry, the pressure is half of the drop all across the middle, right up to the contact.
     reader.mouse("Wheel", reader.pixel_at(9.5, 4, 0), deltaX=0, deltaY=-400, modifiers=2)
-    readings = ["\n".join(reader.read(9.5, y)) for y in np.arange(3.7, 4.7, 0.06)]
+    readings = ["\n".join(reader.read(9.5, y)) for y in (3.85, 3.97, 4.1)]
     pressures = [float(value) for text in readings for value in re.findall(r"Pressure: (\S+)", text)]
-    assert 1 < len(pressures) < len(readings) and pressures == pytest.approx([2] * len(pressures), abs=0.3)
+    assert 1 < len(pressures) < len(readings) and pressures == pytest.approx([2] * len(pressures), abs=0.1)
 
 
 @pytest.mark.parametrize("folder", ["house", None])

@@ -206,6 +206,7 @@ class ChartFigure {
           top: y.high,
           fill_color: series.colour,
           line_color: "white",
+          line_width: 0.4,
         });
       case "Rules": {
         const look = { ...line, line_width: 1.2, line_dash: { value: DASHES[series.dash] } };

@@ -18,19 +18,34 @@ const COLUMNS = {
 const HEADINGS = { value: "", bar: ", error bar", low: ", from", high: ", to" };
 const MOST_ROWS_READ = 8;
 
-/** Return each mark with its `columns`, and with a `name` that tells it from any namesake of another colour. */
+/** Return a mark's colour without its opacity. */
+function colourOf({ colour }) {
+  return colour.slice(0, 7);
+}
+
+/**
+ * Return each mark with its `columns` and its `group`.
+ *
+ * A label that several colours share, such as a correlation's in a sweep, belongs each time to the group of a line
+ * that has that colour and a label of its own. If colours repeat, the two kinds pair off in order.
+ */
 function seriesOf(marks) {
+  const isShared = (mark) => marks.some(({ label, colour }) => label === mark.label && colour !== mark.colour);
+  const groupOf = (mark) => {
+    const alike = marks.filter((one) => colourOf(one) === colourOf(mark));
+    const leaders = new Set(alike.filter((one) => !isShared(one)).map(({ label }) => label));
+    return [...leaders][alike.filter(({ label }) => label === mark.label).indexOf(mark)];
+  };
   return marks.map((mark) => {
     const columns = COLUMNS[mark.type](mark).map((side) =>
       Object.fromEntries(
         Object.entries(side).flatMap(([key, values]) => (values === null ? [] : [[key, numbers(values)]])),
       ),
     );
-    const isShared = marks.some(({ label, colour }) => label === mark.label && colour !== mark.colour);
-    const leader = marks.find(({ colour }) => colour === mark.colour.slice(0, 7)) ?? mark;
-    const name = isShared && leader.label !== mark.label ? `${mark.label} (${leader.label})` : mark.label;
+    const group = (isShared(mark) && groupOf(mark)) || mark.label;
+    const name = group === mark.label ? group : `${mark.label} (${group})`;
     const count = Math.max(...columns.flatMap(Object.values).map((values) => values.length));
-    return { ...mark, columns, name, isShared, count };
+    return { ...mark, columns, group, name, count };
   });
 }
 
@@ -100,15 +115,14 @@ class Reading {
     let found = this.series.flatMap((series) => this.#entries(series).map((entry) => ({ ...entry, series })));
     if (!found.length) return [];
     const pointed = found.find(({ series }) => series === this.marker?.series);
-    const colourOf = ({ series }) => series.colour.slice(0, 7);
     if (pointed) {
       // A line through the marker would only repeat its value, without the bar.
-      const repeats = (one) => colourOf(one) === colourOf(pointed) && one.series.dash === "solid";
+      const repeats = (one) => colourOf(one.series) === colourOf(pointed.series) && one.series.dash === "solid";
       found = [pointed, ...found.filter((one) => one !== pointed && !repeats(one))];
     }
-    if (found.length > MOST_ROWS_READ || found.some(({ series }) => series.isShared)) {
+    if (found.length > MOST_ROWS_READ || found.some(({ series }) => series.group !== series.label)) {
       const nearest = pointed ?? least(found, ({ place }) => this.#pixelsTo(this.across, place ?? Infinity));
-      found = found.filter((one) => one.series.axis || colourOf(one) === colourOf(nearest));
+      found = found.filter((one) => one.series.axis || one.series.group === nearest.series.group);
     }
     const where = this.marker
       ? this.#text(this.marker.series, this.along, this.marker.i)
