@@ -192,7 +192,7 @@ def error_table(solution: Solution) -> TextTable:
                 if spread and key == "penetration"
                 else getattr(spread, f"{key}_interval", None)
             ),
-            "Tracing": sorted(traced[key]) if np.ndim(traced.get(key)) == 1 else None,
+            "Tracing": sorted(traced[key]) if key in traced and np.ndim(traced[key]) == 1 else None,
         }
         return {
             **{kind: interval_in_words(key, ends, bar) for kind, ends in ranges.items() if ends},
