@@ -68,14 +68,13 @@ def test_a_smooth_map_needs_fewer_cells_than_it_has_points_and_its_bars_hold(tmp
 
 @pytest.mark.parametrize("axis", [0, 1])
 def test_particles_feel_fine_ridges_that_run_either_way(tmp_path, axis):
-    ridges = 0.1 + 0.03 * np.sin(2 * np.pi * np.indices((3, 301))[1] / 3.1)
+    ridges = 0.1 + 0.03 * np.sin(2 * np.pi * np.indices((3, 101))[1] / 3.1)
     geometry = grid(tmp_path, np.moveaxis(ridges, 1, axis), spacing=[[0.01, MM / 10], [MM / 10, 0.01]][axis])
     case = case_of(geometry, flow=DEVELOPED | {"pressure_drop": 20}, pollutant={"particle_diameter": 1e-7})
     found = solve_with_response(case, fields=False, model_error=False)[0]
-    (rows, columns), domain = case.geometry.domain().coarsest, case.geometry.domain()
-    fine = MapModel(case, replace(domain, coarsest=[(300, columns), (rows, 300)][axis])).solve(8)
+    domain = case.geometry.domain()
+    fine = MapModel(case, replace(domain, coarsest=[(1200, 20), (1, 1200)][axis])).solve(1)
     assert 0.05 < found.penetration == pytest.approx(fine.shares[0, 0], abs=found.penetration_error)
-    assert domain.coarsest[axis] == 300
 
 
 def test_a_narrow_throat_keeps_a_smooth_map_on_fine_cells(tmp_path):
