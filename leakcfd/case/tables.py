@@ -399,7 +399,8 @@ class Solver(Table):
     tolerance: units.Number = Field(default=0.005, gt=0, lt=1)
     """Refinement stops once the error bars are within this tolerance.
 
-    It is absolute on penetration and uptake, and relative on flow rate, pressure drop and decay rate.
+    It is absolute on penetration and uptake, and relative on flow rate, pressure drop and decay rate. If
+    it is not given, the flow of a front view or a map is refined only to half of its model error.
     """
     relative: bool = False
     """If true, the tolerance on penetration applies to ln P, so that a tiny penetration is resolved too."""

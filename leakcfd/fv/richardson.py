@@ -1,14 +1,13 @@
 """Uniform refinement with Richardson extrapolation, for what is solved at second order.
 
-That is particles, front views and aperture maps. A mesh of n divisions has each base cell cut into n × n.
-`refine_uniformly` is the loop, and `extrapolate` turns the values from its meshes into an answer and a bar.
+That is front views and aperture maps. A mesh of n divisions has each base cell cut into n × n. `refine_goals`
+is the loop, and `extrapolate` turns the values from its meshes into an answer and a bar.
 """
 
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import count, dropwhile, pairwise, takewhile
-from typing import TypeVar
 
 from leakcfd.errors import ConvergenceError, InputError
 from leakcfd.fv.convergence import (
@@ -21,9 +20,7 @@ from leakcfd.fv.convergence import (
     tolerance_unit,
 )
 
-Item = TypeVar("Item")
-
-FEWEST_MESHES = 3
+_FEWEST_MESHES = 3
 """Two meshes can agree by chance, so a bar is believed only from the third."""
 _FEWEST_CELLS = 100
 _MAX_FAILURES = 3
@@ -39,34 +36,6 @@ _PREVIOUS_SHARE = 1 / 4  # A fourth-order remainder shrinks by this factor from 
 _CORRECTION_SHARE, _UNOBSERVED_SHARE = 0.02, 0.25
 
 
-def refine_uniformly(
-    items: Sequence[Item],
-    plan: Sequence[int],
-    solve: Callable[[int, Sequence[Item]], None],
-    is_settled: Callable[[Item], bool],
-) -> Sequence[Item]:
-    """Solve several items on ever finer meshes, which they share, and drop each item once it is settled.
-
-    Args:
-        items: What is refined, such as particle sizes. Each item keeps its own values from every mesh.
-        plan: The divisions of the meshes that may be used, from coarse to fine.
-        solve: Solves the given items on the mesh of the given divisions, and records their values in them.
-        is_settled: Says whether an item needs no finer mesh. It is asked from the third mesh on, or at the
-            last mesh of a shorter plan.
-
-    Returns:
-        The items that the finest mesh did not settle.
-    """
-    unsettled = items
-    for solved, divisions in enumerate(plan, 1):
-        solve(divisions, unsettled)
-        if solved >= min(FEWEST_MESHES, len(plan)):
-            unsettled = [item for item in unsettled if not is_settled(item)]
-        if not unsettled:
-            break
-    return unsettled
-
-
 def planned_divisions(base_cells: int, max_cells: int, fewest: int = 1) -> list[int]:
     """Return the divisions of the meshes that fit in ``max_cells``, from coarse to fine.
 
@@ -79,7 +48,7 @@ def planned_divisions(base_cells: int, max_cells: int, fewest: int = 1) -> list[
             f"Raise it to {9 * base_cells:,} or more, which allows three meshes."
         )
     worthwhile = list(dropwhile(lambda n: n < fewest or base_cells * n**2 < _FEWEST_CELLS, fitting))
-    return worthwhile if len(worthwhile) >= FEWEST_MESHES else fitting[-FEWEST_MESHES:]
+    return worthwhile if len(worthwhile) >= _FEWEST_MESHES else fitting[-_FEWEST_MESHES:]
 
 
 def _all_divisions() -> Iterator[int]:
@@ -87,12 +56,6 @@ def _all_divisions() -> Iterator[int]:
     yield 1
     for doubling in count():
         yield from (2 << doubling, 3 << doubling)
-
-
-def progress_line(subject: str, cells: int, bars: Sequence[float]) -> str:
-    """Return the line that announces a mesh, with the widest of any error ``bars`` so far."""
-    so_far = f"; error bar so far {min(max(bars), 1):.1e}" if bars else ""
-    return f"{subject} on {cells:,} cells{so_far}"
 
 
 def richardson(divisions: Sequence[int], values: Sequence[float]) -> list[float]:
@@ -147,7 +110,7 @@ def refine_goals(
     unresolved: Callable[[], Mapping[str, float]] = dict,
     is_enough: Callable[[Mapping[str, Estimate]], bool] | None = None,
 ) -> Convergence:
-    """Refine a single problem uniformly until the bars on all its goals meet the tolerance.
+    """Refine a problem uniformly until the bars on all its goals meet the tolerance.
 
     ``measure(n)`` solves the problem on the mesh of n divisions, and returns its goals by result key. If it
     raises ConvergenceError, the coarser meshes are discarded too: a coarse mesh may lack a solution that
@@ -159,37 +122,27 @@ def refine_goals(
     the tolerance.
     """
     plan = planned_divisions(base_cells, max_cells, fewest)
-    failures = 0
-
-    def estimate(levels: Sequence[Level]) -> dict[str, Estimate]:
-        return _extrapolate_goals(levels, is_rough and len(levels) <= FEWEST_MESHES, unresolved())
-
-    def solve(divisions: int, problems: Sequence[list[Level]]) -> None:
-        nonlocal failures
-        (levels,), cells = problems, base_cells * divisions**2
+    levels: list[Level] = []
+    failures, so_far = 0, ""
+    for divisions in plan:
+        cells = base_cells * divisions**2
         if progress:
-            progress(
-                progress_line("solving", cells, [_widest_bar(estimate(levels))[1]] if levels[1:] else [])
-            )
+            progress(f"solving on {cells:,} cells{so_far}")
         try:
             levels.append(Level(divisions, cells, dict(measure(divisions))))
         except ConvergenceError as error:
             failures += 1
             if failures == _MAX_FAILURES or divisions == plan[-1]:
                 raise ConvergenceError(f"On {cells:,} cells, {error}.") from error
-            levels.clear()
-
-    def is_settled(levels: list[Level]) -> bool:
-        if len(levels) < min(FEWEST_MESHES, len(plan)):
-            return False
-        estimates = estimate(levels)
-        return _widest_bar(estimates)[1] <= tolerance or bool(is_enough and is_enough(estimates))
-
-    levels: list[Level] = []
-    unsettled = refine_uniformly([levels], plan, solve, is_settled)
-    estimates = estimate(levels)
-    shortfall = tolerance_not_reached(tolerance, max_cells, *_widest_bar(estimates)) if unsettled else None
-    return Convergence(tuple(levels), estimates, shortfall)
+            levels, so_far = [], ""
+            continue
+        estimates = _extrapolate_goals(levels, is_rough and len(levels) <= _FEWEST_MESHES, unresolved())
+        key, bar = _widest_bar(estimates)
+        is_believed = len(levels) >= min(_FEWEST_MESHES, len(plan))
+        if is_believed and (bar <= tolerance or (is_enough and is_enough(estimates))):
+            return Convergence(tuple(levels), estimates, None)
+        so_far = f"; error bar so far {min(bar, 1):.1e}" if len(levels) > 1 else ""
+    return Convergence(tuple(levels), estimates, tolerance_not_reached(tolerance, max_cells, key, bar))
 
 
 def _extrapolate_goals(

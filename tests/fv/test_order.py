@@ -35,8 +35,7 @@ def test_volumes_are_closed_and_fill_the_mesh(cells):
     volumes = MedianDual(awkward_mesh(cells, 2))
     assert volumes.divergence @ volumes.faces.normal == pytest.approx(0, abs=1e-14)
     assert volumes.sizes.min() > 0
-    values = np.random.default_rng(0).random(volumes.mesh.cell_count)
-    assert volumes.integrate(values).sum() == pytest.approx(values @ volumes.mesh.cell_areas)
+    assert volumes.sizes.sum() == pytest.approx(volumes.mesh.cell_areas.sum())
 
 
 @PLAIN
@@ -46,4 +45,3 @@ def test_operators_are_exact_for_a_linear_field(cells):
     on_faces = field[volumes.tail] + volumes.faces.offset @ slope
     assert volumes.face_value @ field == pytest.approx(on_faces)
     assert (volumes.face_slope @ field)[inner] == pytest.approx(volumes.faces.normal[inner] @ slope)
-    assert volumes.gradient @ field == pytest.approx(np.tile(slope, volumes.count))

@@ -5,7 +5,7 @@ import pytest
 
 from leakcfd.errors import ConvergenceError, InputError
 from leakcfd.fv.convergence import Estimate
-from leakcfd.fv.richardson import extrapolate, refine_goals, refine_uniformly
+from leakcfd.fv.richardson import extrapolate, refine_goals
 from leakcfd.models.solution import normalised_shares
 
 DIVISIONS = np.array([2, 3, 4, 6, 8, 12, 16])
@@ -48,27 +48,10 @@ def test_fractions_stay_fractions():
     assert (penetration, uptake) == (Estimate(0, 1e-3), {"wall": 1})
 
 
-def meshes_used(settles_at, plan):
-    """Refine items that settle at the given divisions. Return the meshes of each, and the unsettled items."""
-    used = {item: [] for item in settles_at}
-
-    def solve(divisions, items):
-        assert items
-        for item in items:
-            used[item].append(divisions)
-
-    return used, refine_uniformly(settles_at, plan, solve, lambda item: used[item][-1] >= item)
-
-
-def test_each_item_is_refined_until_it_is_settled_and_on_three_meshes_at_least():
-    used, unsettled = meshes_used([1, 6, 99], [2, 3, 4, 6, 8])
-    assert used == {1: [2, 3, 4], 6: [2, 3, 4, 6], 99: [2, 3, 4, 6, 8]}
-    assert unsettled == [99]
-
-
-def test_no_mesh_is_solved_once_all_are_settled_and_a_short_plan_can_settle():
-    assert meshes_used([4], [2, 3, 4, 6, 8]) == ({4: [2, 3, 4]}, [])
-    assert meshes_used([1], [1, 2]) == ({1: [1, 2]}, [])
+@pytest.mark.parametrize(("max_cells", "used"), [(10**6, [1, 2, 3]), (400, [1, 2])])
+def test_a_settled_problem_takes_three_meshes_or_all_that_fit(max_cells, used):
+    study = refine_goals(lambda n: {"penetration": 0.5}, 100, 1e-3, max_cells)
+    assert [level.divisions for level in study.levels] == used and study.shortfall is None
 
 
 def slowly(n):

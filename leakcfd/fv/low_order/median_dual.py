@@ -12,8 +12,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from leakcfd.arrays import Floats, Ints
-from leakcfd.mesh.mesh import Mesh, cross
-from leakcfd.mesh.topology import side_cells
+from leakcfd.mesh.mesh import Mesh
 
 _STENCIL = 4
 _INDEX = np.int32  # This is ample for the largest mesh allowed, and halves the memory traffic.
@@ -87,20 +86,15 @@ def _boundary_faces(points: Floats, edges: Ints) -> DualFaces:
 class MedianDual:
     """The vertex-centred control volumes of a mesh of triangles and quadrilaterals.
 
-    The unknowns live on nodes. These are the mesh's points, unless ``node_of`` merges periodic images.
-
     Attributes:
-        count: The number of nodes, and so of volumes.
+        count: The number of points, and so of volumes.
         inner, outer: The slices of the faces that lie inside cells, and on the boundary.
         boundary: The slice of the faces on each named boundary.
-        tail, head: The nodes at the two ends of each face. ``ends`` holds both, with shape (faces, 2).
-        stencil: The nodes that each face interpolates from, of shape (faces, 4).
+        tail, head: The points at the two ends of each face.
     """
 
-    def __init__(self, mesh: Mesh, node_of: Ints | None = None) -> None:
-        self.mesh = mesh
-        self.node_of = np.arange(len(mesh.points)) if node_of is None else node_of
-        self.count = int(self.node_of.max()) + 1
+    def __init__(self, mesh: Mesh) -> None:
+        self.mesh, self.count = mesh, len(mesh.points)
         parts = [_inner_faces(mesh.points, cells) for cells in mesh.blocks]
         parts += [_boundary_faces(mesh.points, edges) for edges in mesh.boundaries.values()]
         self.faces = DualFaces(
@@ -110,31 +104,18 @@ class MedianDual:
         self.inner = slice(0, ends[1])
         self.outer = slice(ends[1], ends[-1])
         self.boundary = {name: slice(ends[k], ends[k + 1]) for k, name in enumerate(mesh.boundaries, 1)}
-        self.stencil = self.node_of[self.faces.points].astype(_INDEX)
-        self.ends = np.ascontiguousarray(self.stencil[:, :2])
-        self.tail, self.head = self.node_of[self.faces.points[:, :2].T]
-        self.face_count = len(self.stencil)
+        self.tail, self.head = np.ascontiguousarray(self.faces.points[:, :2].T, np.int64)
         # Operators share these arrays, and SciPy would reorder them in place if it could.
-        for shared in (self.stencil, self.ends, self.faces.value, self.faces.slope):
+        for shared in (self.faces.points, self.faces.value, self.faces.slope):
             shared.flags.writeable = False
 
     def on_faces(self, weights: Floats) -> csr_array:
-        """Return the operator from nodes to faces that has these stencil weights, of shape (faces, 4)."""
-        return fixed_width(weights, self.stencil, self.count)
+        """Return the operator from points to faces that has these stencil weights, of shape (faces, 4)."""
+        return fixed_width(weights, self.faces.points, self.count)
 
     def gather(self, faces: slice, values: Floats) -> Floats:
-        """Sum values on a slice of the faces into their tail nodes, and return one sum for each node."""
+        """Sum values on a slice of the faces into their tails, and return one sum for each point."""
         return np.bincount(self.tail[faces], values, self.count).astype(float)
-
-    def integrate(self, cell_values: Floats) -> Floats:
-        """Return the integral over each volume of a field that is constant in each cell."""
-        shares = self._half_shares * cell_values[self.face_cell]
-        return self.gather(self.inner, shares) + np.bincount(self.head[self.inner], shares, self.count)
-
-    @cached_property
-    def face_cell(self) -> Ints:
-        """The cell that holds each inner face."""
-        return side_cells(self.mesh)
 
     @cached_property
     def face_lengths(self) -> Floats:
@@ -142,62 +123,31 @@ class MedianDual:
         return np.hypot(*self.faces.normal.T)
 
     @cached_property
-    def edges(self) -> Floats:
-        """The vector from each face's tail to its head, of shape (faces, 2)."""
-        return self.mesh.edge_vectors(self.faces.points)
-
-    @cached_property
-    def _half_shares(self) -> Floats:
-        """The area of the triangle between an inner face and either of its two points."""
-        return np.einsum("fd,fd->f", self.faces.offset[self.inner], self.faces.normal[self.inner]) / 2
-
-    @cached_property
     def sizes(self) -> Floats:
-        """The area of each volume, m²."""
-        return self.integrate(np.ones(self.mesh.cell_count))
+        """The area of each volume, m². An inner face makes an equal triangle with either of its points."""
+        halves = np.einsum("fd,fd->f", self.faces.offset[self.inner], self.faces.normal[self.inner]) / 2
+        return self.gather(self.inner, halves) + np.bincount(self.head[self.inner], halves, self.count)
 
     @cached_property
     def divergence(self) -> csr_array:
         """The operator from the fluxes through the faces to the net outflow of each volume."""
-        signs = np.tile([1.0, -1.0], (self.face_count, 1))
+        signs = np.tile([1.0, -1.0], (len(self.tail), 1))
         signs[self.outer, 1] = 0
-        matrix = fixed_width(signs, self.ends, self.count).T.tocsr()
+        matrix = fixed_width(signs, self.faces.points[:, :2].copy(), self.count).T.tocsr()
         matrix.eliminate_zeros()
         return matrix
 
     @cached_property
     def face_value(self) -> csr_array:
-        """The operator from the values at the nodes to those at the middles of the faces."""
+        """The operator from the values at the points to those at the middles of the faces."""
         return self.on_faces(self.faces.value)
 
     @cached_property
     def face_slope(self) -> csr_array:
-        """The operator from the values at the nodes to gradient · normal on each face."""
+        """The operator from the values at the points to gradient · normal on each face."""
         return self.on_faces(self.faces.slope)
 
     @cached_property
     def laplacian(self) -> csr_array:
         """The Laplacian integrated over each volume, with no flux through the boundary."""
         return self.divergence @ self.face_slope
-
-    @cached_property
-    def gradient(self) -> csr_array:
-        """The operator from the values at the nodes to their gradients, with x and y interleaved.
-
-        A node's gradient is the area-weighted mean over the cell corners that meet there. A corner's gradient
-        needs only its two sides, so diagonal neighbours are not involved.
-        """
-        stencil = self.faces.points[self.inner]
-        last = np.where(stencil[:, 3] == stencil[:, 0], stencil[:, 2], stencil[:, 3])
-        ahead, behind = self.edges[self.inner], self.mesh.points[last] - self.mesh.points[stencil[:, 0]]
-        tail = self.tail[self.inner]
-        area = self.gather(self.inner, cross(ahead, behind))[tail, None]
-        to_head, to_last = _turned_right(behind) / area, -_turned_right(ahead) / area
-        weights = np.stack([-to_head - to_last, to_head, to_last], axis=-1)
-        rows = np.broadcast_to(2 * tail[:, None, None] + np.arange(2)[:, None], weights.shape)
-        nodes = np.column_stack([tail, self.head[self.inner], self.node_of[last]])
-        columns = np.broadcast_to(nodes[:, None, :], weights.shape)
-        return csr_array(
-            (weights.ravel(), (rows.astype(_INDEX).ravel(), columns.astype(_INDEX).ravel())),
-            shape=(2 * self.count, self.count),
-        )

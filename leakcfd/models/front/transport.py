@@ -153,7 +153,7 @@ class DuctTransport:
         """
         history = []
         for found in self._rounds(np.ones((1, len(self.carry)))):
-            left = found.basis @ self.carry @ found.modes.at(_DEPTHS) if throughout else []
+            left = throughout * (found.basis @ self.carry @ found.modes.at(_DEPTHS))
             history.append([*found.passed.shares, relative * transfer_units(found.penetration), *left])
             if len(history) > 2 and np.ptp(history[-3:], axis=0).max() < _SHARE_TOLERANCE:
                 break
