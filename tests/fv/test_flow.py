@@ -131,3 +131,11 @@ def test_a_broken_linear_solver_gives_no_flow(monkeypatch):
     monkeypatch.setattr(CondensedSolver, "solve", lambda self, loads: np.nan * loads)
     with pytest.raises(ConvergenceError):
         flow_in(slit(), "uniform", DRIVE, 2)
+
+
+def test_the_divergence_weights_integrate_the_product_of_two_divergences():
+    space = Space(cells_of(slit().family), 3)
+    x, y = space.points
+    weights = space.divergence_weights(np.array([x * y, y**2]))
+    # The divergences are 3y and 2x, over a slit of 6 by 1.
+    assert np.vdot(weights, np.array([x**2 + y, x])) == pytest.approx(3 / 2 * 36)

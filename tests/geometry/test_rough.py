@@ -5,6 +5,7 @@ import pytest
 
 from leakcfd.errors import InputError
 from leakcfd.geometry.domain import ClosedCrackError
+from leakcfd.geometry.polyline import distance_to_segment
 from tests.geometry.cracks import (
     MM,
     assert_sound,
@@ -97,3 +98,15 @@ def test_a_closed_realisation_can_be_told_apart_even_from_another_process():
 def test_bad_keys(keys, words):
     with pytest.raises(InputError, match=words):
         case_of(ROUGH | keys)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_the_throat_is_the_least_distance_between_any_vertex_and_the_facing_wall(seed):
+    rng = np.random.default_rng(seed)
+    roughness, shear = MM * 10 ** rng.uniform(-2, -0.3), MM * rng.uniform(0, 0.3) * (seed % 3 > 0)
+    found = traces(length=5 * MM, roughness=roughness, shear=shear, shortest_wavelength=MM, seed=seed)
+    least = min(
+        distance_to_segment(wall.points[:, None], facing.points[:-1], facing.points[1:]).min()
+        for wall, facing in ((found.lower, found.upper), (found.upper, found.lower))
+    )
+    assert found.throat.width == pytest.approx(least, rel=1e-9)

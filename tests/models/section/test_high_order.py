@@ -51,6 +51,16 @@ def test_random_leaks_keep_their_bars_balance_and_bounds(seed, tmp_path):
     assert 0 <= found.fields.concentration.min() <= found.fields.concentration.max() <= 1
 
 
+@pytest.mark.parametrize("seed", [16, 20, 32])
+def test_a_bar_at_order_three_covers_the_error_of_a_cracks_corners_and_is_of_use(seed, tmp_path):
+    case = random_leak(seed, tmp_path)
+    found, finer = (solve(case.changed({"solver.tolerance": t}), fields=False) for t in (5e-3, 1e-4))
+    key = "flow_rate" if case.flow.pressure_drop else "pressure_drop"
+    error = abs(getattr(found, key) - getattr(finer, key))
+    assert found.levels[-1].order == 3
+    assert error < getattr(found, f"{key}_error") < 10 * error
+
+
 @pytest.mark.parametrize("peclet", [1e3, 1e6, 1e9])
 def test_a_thin_layer_on_a_sink_follows_leveque_and_its_field_stays_in_bounds(peclet):
     height, length = 1e-3, 2e-3
