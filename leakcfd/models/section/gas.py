@@ -24,8 +24,11 @@ from leakcfd.properties.gases import Gas
 
 _HALF_TO_WHOLE = np.array([[1, 0, 0], [0, 0.5, 0.5], [0, 0.5, 0.5]])
 """In half of a crack, one wall takes what the two share in the whole."""
-_ORDER_FOR_PROFILES = 4
-"""Order 3 may do for a penetration, but its parabola across a straight crack makes the local Sh 2 % high."""
+_ORDER_FOR_PROFILES, _STRONG_BIOT = 4, 0.3
+"""Order 3 may do for a penetration, but it gives the gas a parabola across a straight crack.
+
+That makes the local Sherwood number 0.5 % high at this Biot number, and 2 % high on a perfect sink.
+"""
 
 
 def solve_gas(
@@ -78,8 +81,8 @@ def transport_gas(
     response = SectionResponse(case, velocities, airflow, history, transport, sinks)
     solution = solution.with_correlations(**formulas)
     if fields:
-        finest = transport
-        if domain.is_straight and history.flow.space.order < _ORDER_FOR_PROFILES:
+        finest, biot = transport, max(velocities.values()) * domain.gap / gas.diffusivity
+        if domain.is_straight and biot > _STRONG_BIOT and history.flow.space.order < _ORDER_FOR_PROFILES:
             with suppress(ConvergenceError):  # such as for want of cells, which must not cost the answer
                 finer = airflow.solver.raise_order(history.flow)
                 finest = TransportSolution(finer, coefficients, domain.inlet, domain.outlet)

@@ -1,6 +1,6 @@
 """Whether a section's steady flow would last: which flows are tested, how, and what is said of them.
 
-docs/stability.md gives the reasons. validation/stability measures the limits that are set here, and checks
+docs/method.md gives the reasons. validation/stability measures the limits that are set here, and checks
 these short searches against long ones.
 """
 
