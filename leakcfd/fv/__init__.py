@@ -8,7 +8,8 @@ docs/method.md states the equations. From the bottom up:
 - `reference` and `space`: the control volumes of one cell, and of a mesh of cells.
 - `assembly`: from fluxes to each cell's matrix.
 - `error_estimator`: the dual-weighted residual, and the error bar that is made from it.
-- `flow`: the Navier–Stokes equations, their boundary conditions, Newton's method and linear stability.
+- `flow`: the Navier–Stokes equations, their boundary conditions, Newton's method, linear stability and
+  the stream function.
 - `transport`: advection and diffusion of a gas, with Robin walls.
 - `adaptivity`: the loop that raises the order and refines the cells until a tolerance is met.
 - `sensitivity`: how the answers change with the walls, the drive and the shape.

@@ -14,9 +14,11 @@ from leakcfd.fv.linear.condensation import CondensedSolver
 from leakcfd.fv.low_order.sampled_flow import SampledFlow
 from leakcfd.fv.space import Space
 from leakcfd.geometry.crack import crack_domain
+from leakcfd.models.section.flow_problem import FlowProblem, build_domain
 from tests.fv.helpers import INFLOWS, flow_in
 from tests.geometry.helpers import half_slit, moved, rotation, slit, two_slits
 from validation.solver.channels import carried, cells_of
+from validation.solver.cracks import crack
 
 DRIVE = Drive(density=1.2, viscosity=0.05, pressure_drop=5.0)
 
@@ -131,6 +133,14 @@ def test_a_broken_linear_solver_gives_no_flow(monkeypatch):
     monkeypatch.setattr(CondensedSolver, "solve", lambda self, loads: np.nan * loads)
     with pytest.raises(ConvergenceError):
         flow_in(slit(), "uniform", DRIVE, 2)
+
+
+def test_the_stream_function_of_half_a_crack_goes_on_across_its_mirror():
+    case = crack(1e-3, [2e-2], flow_rate=1e-5, entrance="developed")
+    problem = FlowProblem(case, build_domain(case), halved=True)
+    sampled = problem.sample(problem.solve(Space(problem.cells(), 4), None, 1e-9), 4)
+    psi, y = sampled.solve_stream_function(), sampled.mesh.points[:, 1] / 1e-3
+    assert psi - psi.min() == pytest.approx(1e-5 * y**2 * (3 - 2 * y), abs=1e-11)
 
 
 def test_the_divergence_weights_integrate_the_product_of_two_divergences():

@@ -1,20 +1,16 @@
-"""A high-order flow sampled at the points of a plain mesh, as pictures, files and particles need it."""
+"""A high-order flow sampled at the points of a plain mesh, as pictures and files need it."""
 
 from collections.abc import Collection
 from functools import cached_property
 
 import numpy as np
-from scipy.sparse import csr_array, diags_array
 
 from leakcfd.arrays import Floats, Ints
-from leakcfd.fv.flow.solution import FlowSolution
-from leakcfd.fv.linear.sparse import factorise_sparse
-from leakcfd.fv.low_order.median_dual import MedianDual
+from leakcfd.fv.flow.solution import FlowPolynomials
+from leakcfd.fv.flow.stream_function import fit_stream_function
 from leakcfd.fv.space import values_at
-from leakcfd.mesh.cells import Mirror
+from leakcfd.mesh.cells import MIRROR, Mirror
 from leakcfd.mesh.family import Refinement
-from leakcfd.mesh.mesh import cross
-from leakcfd.mesh.topology import components, distinct_edges
 
 
 class SampledFlow:
@@ -26,7 +22,7 @@ class SampledFlow:
 
     def __init__(
         self,
-        flow: FlowSolution,
+        flow: FlowPolynomials,
         refinement: Refinement,
         openings: Collection[str] = (),
         mirror: Mirror | None = None,
@@ -44,11 +40,6 @@ class SampledFlow:
     def sample(self, field: Floats) -> Floats:
         """Return the values at the mesh's points of a field in the flow's space."""
         return values_at(field, *self._located)
-
-    @cached_property
-    def volumes(self) -> MedianDual:
-        """The control volumes round the mesh's points."""
-        return MedianDual(self.mesh)
 
     @cached_property
     def velocity(self) -> Floats:
@@ -87,25 +78,12 @@ class SampledFlow:
         return shear
 
     def solve_stream_function(self) -> Floats:
-        """Return the stream function ψ at each point, m²/s, with u = ∂ψ/∂y and v = −∂ψ/∂x.
-
-        ψ is constant on each wall, and elsewhere is the least-squares fit to the flow across each edge, which
-        Hermite's cubic rule gives. The weights are 1 / length², so the thin layers on walls keep their own
-        small flows.
-        """
-        mesh, edges = self.mesh, distinct_edges(self.mesh)
-        step, velocity, gradient = mesh.edge_vectors(edges), self.velocity, self.gradient()
-        hermite_term = np.einsum("ed,edc->ec", step, gradient[edges[:, 0]] - gradient[edges[:, 1]])
-        rise = cross(velocity[edges].mean(axis=1) + hermite_term / 12, step)
-        node = components(len(mesh.points), *np.concatenate(self._closed).T)
-        entries = np.tile([-1.0, 1.0], len(edges)), node[edges].ravel(), 2 * np.arange(len(edges) + 1)
-        difference = csr_array(entries, shape=(len(edges), node.max() + 1))
-        weighted = difference.T @ diags_array(1 / (step**2).sum(axis=1))
-        normal = csr_array(weighted @ difference)
-        # One value is pinned in each separate passage.
-        first = np.unique(components(node.max() + 1, *node[edges].T), return_index=True)[1]
-        pinned = diags_array(np.isin(np.arange(node.max() + 1), first) * normal.diagonal())
-        psi = factorise_sparse(csr_array(normal + pinned))(weighted @ rise)[node]
-        if self._openings:
-            psi *= self.flow_rate / -np.diff(psi[mesh.boundaries[self._openings[0]]]).sum()
-        return psi
+        """Return the stream function ψ of a through-flow at each point, m²/s, with u = ∂ψ/∂y."""
+        space, is_image = self._flow.space, self._reflection[:, 1] < 0
+        is_closed = space.cells.sides_on(set(space.cells.names) - set(self._openings))
+        nodal = fit_stream_function(self._flow, space.cells, is_closed)
+        psi = self.sample(nodal)
+        if is_image.any():
+            psi[is_image] = 2 * nodal[space.sides([MIRROR]).nodes(space.order + 1)].mean() - psi[is_image]
+        # The fit leaves the flow rate slightly out.
+        return psi * self.flow_rate / -np.diff(psi[self.mesh.boundaries[self._openings[0]]]).sum()
