@@ -40,6 +40,11 @@ def write_blocks(page: Path, texts: Mapping[str, str]) -> None:
     page.write_text(_BLOCK.sub(rewritten, page.read_text(encoding="utf-8")), encoding="utf-8")
 
 
+def anchor_of(heading: str) -> str:
+    """Return the name by which a link points to a heading, both on the site and in a Markdown viewer."""
+    return re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-")
+
+
 def markdown_table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     """Return a Markdown table, with each cell on one line and its vertical bars escaped."""
 

@@ -16,7 +16,7 @@ from pathlib import Path
 
 import click
 
-from docs.tools.blocks import markdown_table, read_blocks, write_blocks
+from docs.tools.blocks import anchor_of, markdown_table, read_blocks, write_blocks
 from docs.tools.keys import Links, keys_of, linked_bases, table_classes
 from leakcfd.case.document import Table
 from leakcfd.cli.commands import group
@@ -59,7 +59,7 @@ def links_from(page: Path) -> Links:
         text = page.with_name(name).read_text(encoding="utf-8")
         for block in read_blocks(page.with_name(name)):
             heading = re.findall(r"(?m)^##+ (.*)", text[: text.index(f"generated: {block} -->")])[-1]
-            anchor = re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-")
+            anchor = anchor_of(heading)
             title = text.partition("\n")[0].removeprefix("# ")
             link = (
                 f"[{heading}](#{anchor})" if name == page.name else f"[{title}: {heading}]({name}#{anchor})"
