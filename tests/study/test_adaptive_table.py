@@ -108,9 +108,10 @@ def test_inert_walls_pass_everything_even_in_still_air():
 @pytest.mark.parametrize("seed", range(8))
 def test_the_corner_of_settling_particles_is_resolved(seed):
     flow, fuchs = forchheimer(1e4, 1e6), settling(10 ** np.random.default_rng(seed).uniform(-7, -3.5))
-    found = tabulate(solver(flow, fuchs), 50, "log-odds", least_error=0.002)
+    found = tabulate(solver(flow, fuchs), 50, "losses", least_error=0.002)
     assert worst_miss(found.table, flow, fuchs) < 0.025
     assert not found.shortfalls
+    assert len(found.solutions) < 25
 
 
 def test_a_peak_between_two_like_penetrations_is_found():
@@ -119,7 +120,7 @@ def test_a_peak_between_two_like_penetrations_is_found():
     def peaked(rate):
         return 0.9 * np.exp(-(np.log(rate / middle) ** 2) / 3)
 
-    found = tabulate(solver(flow, peaked), 50, "log-odds")
+    found = tabulate(solver(flow, peaked), 50, "losses")
     assert worst_miss(found.table, flow, peaked) < 0.005
 
 
@@ -131,9 +132,9 @@ def test_pollutants_take_turns_at_each_pressure_and_get_the_tables_that_they_wou
         return lambda drop, _: asked.append(drop) or solve_at(drop)
 
     together = adaptive_table.tabulate(
-        [TabulatedPollutant(noting(one), "log-odds", 0.005) for one in solvers], 50
+        [TabulatedPollutant(noting(one), "losses", 0.005) for one in solvers], 50
     )
-    alone = [tabulate(one, 50, "log-odds", least_error=0.005) for one in solvers]
+    alone = [tabulate(one, 50, "losses", least_error=0.005) for one in solvers]
     assert [one.table for one in together] == [one.table for one in alone]
     assert len(list(groupby(asked))) < 1.1 * len(set(asked)) < 0.75 * len(asked)
 
@@ -201,7 +202,7 @@ def test_scatter_within_the_error_bars_is_not_chased(seed):
         found.penetration_error = bar
         return found
 
-    found = tabulate(scattered, 50, "log-odds")
+    found = tabulate(scattered, 50, "losses")
     assert found.table.curves.penetration(DENSE) == pytest.approx(fuchs(flow(DENSE)), abs=3 * bar)
     assert not found.shortfalls
-    assert len(found.solutions) < 0.8 * len(tabulate(solver(flow, fuchs), 50, "log-odds").solutions)
+    assert len(found.solutions) < 25  # chasing the scatter takes hundreds

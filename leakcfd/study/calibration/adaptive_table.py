@@ -41,7 +41,7 @@ _WIDEST_UNCHECKED_STEP = 3.5
 """A wider step is always halved unless it is flat, since a whole peak of penetration could hide in it."""
 _SHORT_STEP = 2.5
 """Other walls are not checked on a shorter step."""
-_NOISY_STEP = {"log-odds": 2.5, "transfer units": 1.35}
+_NOISY_STEP = {"losses": 2.5, "transfer units": 1.35}
 """On a shorter step, an error within the solves' bars is accepted. A gas scatters far less than its bars."""
 _FINEST_STEP = 1.003
 _WORTHWHILE_STEP = 1.05

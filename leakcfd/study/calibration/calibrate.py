@@ -257,7 +257,7 @@ def _tabulate_one_way(
     pollutants = [
         TabulatedPollutant(
             partial(solve_at, order),
-            "log-odds" if order.case.pollutant.diameters else "transfer units",
+            "losses" if order.case.pollutant.diameters else "transfer units",
             _least_error(order.case),
         )
         for order in (orders[one] for one in leak)

@@ -34,18 +34,19 @@ MODEL_FILE = "leak-model.json"
 _MAX_BYTES = 50_000_000
 _BLEND_SHARE = 0.01
 """The two directions' conductances are blended below this share of the tables' lowest pressure."""
-_ODDS_MARGIN = 0.01
-"""This is added to P and to 1 − P, so that the log-odds stay finite, and ignore noise, near 0 and 1."""
+_MARGIN = 0.01
+"""This is added to P and to 1 − P, so that their logarithms stay finite, and ignore noise, near 0 and 1."""
 UNITS_MARGIN = 1e-5
 """A gas's P is moved this far from 0 and 1, where ln(−ln P) is infinite and noise would bend it."""
+_CUT_OFF = 5e-4
+"""Particles are below their cut-off at a flow at which fewer than this share get through."""
 _PENETRATION_SCATTER = 1e-3
 """A penetration that falls by less than this may have done so by the solver's error alone."""
 
-PenetrationScale = Literal["log-odds", "transfer units"]
-"""The penetration is interpolated as ln(P / (1 − P)), or as ln(−ln P).
+PenetrationScale = Literal["transfer units", "losses", "log-odds"]
+"""The penetration is interpolated as ln(−ln P), as ln(1 − P), or as ln(P / (1 − P)).
 
-The second is nearly straight in ln Q for a gas, which therefore needs fewer solves. The first suits
-particles, whose penetration reaches 0 at a cut-off.
+The first is nearly straight in ln Q for a gas, and the second for particles. Older files have the third.
 """
 
 
@@ -80,7 +81,7 @@ class PressureCurves:
         self._inertial_share = 1 / quadratic_exponent - 1
         self._excess_exponent = exponent - quadratic_exponent
         to_scale, self._from_scale = _SCALES[scale]
-        self._scaled = monotone_spline(np.log(flow), to_scale(np.array(penetration)))
+        self._scaled = monotone_spline(np.log(flow), to_scale(np.array(penetration), np.log(flow)))
         self._last_slope = float(self._scaled(np.log(self._highest_flow), 1))
 
     def flow(self, drop: Floats) -> Floats:
@@ -120,18 +121,18 @@ def interpolate_penetrations(
 ) -> Floats:
     """Interpolate each column of ``penetrations``, shaped (flows, columns), as `PressureCurves` would."""
     to_scale, from_scale = _SCALES[scale]
-    return from_scale(monotone_spline(np.log(flows), to_scale(penetrations))(np.log(at)))
+    return from_scale(monotone_spline(np.log(flows), to_scale(penetrations, np.log(flows)))(np.log(at)))
 
 
-def _to_log_odds(penetration: Floats) -> Floats:
-    return np.log((penetration + _ODDS_MARGIN) / (1 - penetration + _ODDS_MARGIN))
+def _to_log_odds(penetration: Floats, _log_flows: Floats) -> Floats:
+    return np.log((penetration + _MARGIN) / (1 - penetration + _MARGIN))
 
 
 def _from_log_odds(log_odds: Floats) -> Floats:
-    return np.clip(0.5 + (0.5 + _ODDS_MARGIN) * np.tanh(log_odds / 2), 0, 1)
+    return np.clip(0.5 + (0.5 + _MARGIN) * np.tanh(log_odds / 2), 0, 1)
 
 
-def _to_log_units(penetration: Floats) -> Floats:
+def _to_log_units(penetration: Floats, _log_flows: Floats) -> Floats:
     return np.log(-np.log((penetration + UNITS_MARGIN) / (1 + 2 * UNITS_MARGIN)))
 
 
@@ -140,7 +141,26 @@ def _from_log_units(log_units: Floats) -> Floats:
     return np.clip((np.exp(-np.exp(log_units)) * (1 + 2 * UNITS_MARGIN) - UNITS_MARGIN).round(15), 0, 1)
 
 
-_SCALES = {"log-odds": (_to_log_odds, _from_log_odds), "transfer units": (_to_log_units, _from_log_units)}
+def _to_log_losses(penetration: Floats, log_flows: Floats) -> Floats:
+    """Return ln(1 − P), carried straight on below the cut-off, so that the spline has no corner."""
+    log_losses = np.log(1 - penetration + _MARGIN)
+    first = int(np.argmax(penetration > _CUT_OFF))
+    if 0 < first < len(penetration) - 1:
+        slope = (log_losses[first + 1] - log_losses[first]) / (log_flows[first + 1] - log_flows[first])
+        carried_on = log_losses[first] + np.multiply.outer(log_flows[:first] - log_flows[first], slope)
+        log_losses[:first] = np.maximum(log_losses[:first], carried_on)
+    return log_losses
+
+
+def _from_log_losses(log_losses: Floats) -> Floats:
+    return np.clip((1 + _MARGIN - np.exp(log_losses)).round(15), 0, 1)
+
+
+_SCALES = {
+    "transfer units": (_to_log_units, _from_log_units),
+    "losses": (_to_log_losses, _from_log_losses),
+    "log-odds": (_to_log_odds, _from_log_odds),
+}
 
 
 class ModelErrors(StoredModel):
