@@ -14,7 +14,7 @@ import numpy as np
 from leakcfd.arrays import Floats
 from leakcfd.cache import Cache
 from leakcfd.fv.reference import line_basis, order_change
-from leakcfd.fv.space import BoundarySides, Space, order_of
+from leakcfd.fv.space import BoundarySides, Space, chain_rule, order_of
 from leakcfd.fv.tracking.tracked_flow import TrackedFlow
 
 
@@ -25,6 +25,8 @@ class FrozenFlow:
     space: Space
     psi: Floats
     """The stream function, m²/s, at the nodes of one order above the space's. Cells need not agree on it."""
+    slip_flux: Floats | float = 0.0
+    """This further flux through the faces inside cells need not be free of divergence."""
     transport_cache: Cache = field(default_factory=Cache, init=False)
     is_resolved = True
 
@@ -44,10 +46,17 @@ class FrozenFlow:
         """u · n on the faces of the owned cells' control volumes for a concentration."""
         volumes, order = self.space.faces(self.space.order - 1).volumes, order_of(self.psi)
         split, psi = volumes.points_per_coordinate, self._local_psi[self.space.owned]
-        return (
+        return self.slip_flux + (
             psi
             @ np.vstack([volumes.face_basis(order, 0, 1)[:split], -volumes.face_basis(order, 1, 0)[split:]]).T
         )
+
+    def acceleration_flux(self, velocity: Floats) -> Floats:
+        """Return (u·∇)u · n on the same faces, for nodal velocities of shape (2, cells, nodes)."""
+        faces, owned = self.space.faces(self.space.order - 1), velocity[:, self.space.owned]
+        by_coordinate = [faces.volumes.face_basis(self.space.order, *by) for by in ((1, 0), (0, 1))]
+        gradients = chain_rule(faces.gradient[:, None], owned @ np.vstack(by_coordinate).T)
+        return np.einsum("dcp,decp,ecp->cp", faces.values(owned), gradients, faces.normal)
 
     def boundary_flux(self, sides: BoundarySides) -> Floats:
         """Return the outward u · n on some sides, of shape (sides, Gauss points)."""

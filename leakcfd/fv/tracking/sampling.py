@@ -32,6 +32,8 @@ _PATHS_PER_CHANGE = 24
 _AIM = 0.8
 """A pass aims at this share of the variance that is allowed."""
 _ROUND_OFF = 1e-12
+_MOST_AT_END = 220
+"""The first pass has at most this many strata for diffusion beside each wall."""
 _MAX_PASSES, _MAX_PATHS = 12, 400_000
 
 
@@ -81,6 +83,7 @@ class Release:
         counted: Bools | Floats | float = 1.0,
         after: PathSample | None = None,
         search: int = 1,
+        diffusing: float = 0.0,
         loss_rates: Floats | None = None,
         stride: float = 1.0,
     ) -> PathSample:
@@ -93,6 +96,8 @@ class Release:
             counted: A factor on each share's error before it is judged. Zero leaves that share out.
             after: A sample of the same particle in a similar flow, whose strata serve for the first pass.
             search: The first pass cuts each stratum into this many, to find narrow bands of another fate.
+            diffusing: The share that is expected to diffuse to the walls and islands. A few
+                landings cannot show their own variance, so the strata there are narrow from the start.
             loss_rates: These are as `TrackedFlow.follow` takes them.
             stride: This is as `TrackedFlow.follow` takes it.
         """
@@ -101,7 +106,7 @@ class Release:
         inflow[inflow < _ROUND_OFF * np.abs(psi).max()] = 0
         before = np.append(0, np.cumsum(inflow))
         unseen = _NARROWEST * max(accuracy, 1e-6)
-        basic = self._basic_strata(particle, psi, inflow, before, unseen)
+        basic = self._basic_strata(particle, psi, inflow, before, *_near_ends(unseen, diffusing, accuracy))
         if after:
             strata = after.strata * (before[-1] / max(after.strata[-1], 1e-300))
         else:
@@ -125,25 +130,34 @@ class Release:
             allowed = (accuracy + relative * shares + 1e-30) / STANDARD_ERRORS / np.maximum(counted, 1e-30)
             is_accurate = (errors <= STANDARD_ERRORS * allowed).all()
             # A first pass that happens to see few changes would understate its own error.
-            if (is_accurate and (after or passes > 1)) or len(widths) >= _MAX_PATHS or passes == _MAX_PASSES:
+            if (
+                (is_accurate and (after or diffusing or passes > 1))
+                or len(widths) >= _MAX_PATHS
+                or passes == _MAX_PASSES
+            ):
                 break
             strata = _next_strata(strata, basic, changes, allowed * self.flow.flow.flow_rate)
         airborne = weights @ (survival * (ends.fates == AIRBORNE))
         return PathSample(strata, weights, ends, shares, errors + airborne + 2 * unseen)
 
     def _basic_strata(
-        self, particle: Particle, psi: Floats, inflow: Floats, before: Floats, narrowest: float
+        self,
+        particle: Particle,
+        psi: Floats,
+        inflow: Floats,
+        before: Floats,
+        at_ends: Floats,
+        thinning: Floats,
     ) -> Floats:
         """Return strata that every pass keeps, aimed along the streamlines that lead to mouths and islands.
 
         Most particles may fall past a leak, and an island may catch only a narrow band.
         """
-        at_ends = _ACROSS[1] / 3.0 ** np.arange(1, np.log(3 * _ACROSS[1] / narrowest) / np.log(3))
         targets, pattern = [], np.concatenate([_ACROSS, at_ends, 1 - at_ends, -_BESIDE, 1 + _BESIDE])
         for span in (particle_psi(particle, *mouth) for mouth in self._mouths):
             targets.append(span.min() + np.ptp(span) * pattern)
         for span in (particle_psi(particle, *island) for island in self._islands):
-            offsets = self.flow.flow.flow_rate * _ROUND_ISLAND
+            offsets = self.flow.flow.flow_rate * np.append(_ROUND_ISLAND, thinning)
             targets += [span.min() - offsets, span.max() + offsets]
         aimed, lowest = np.sort(np.concatenate(targets)), psi[:, :-1].ravel() - inflow.ravel()
         first, last = np.searchsorted(aimed, [lowest, psi[:, :-1].ravel()])
@@ -159,6 +173,19 @@ class Release:
         which = np.minimum(index // intervals, len(self._cell) - 1).astype(np.int64)
         along = np.interp(index - which * intervals, np.arange(intervals + 1), _ALONG_SIDE)
         return self._cell[which], (along - 1j) * 1j ** self._side[which] * (1 - 1e-9)
+
+
+def _near_ends(narrowest: float, diffusing: float, accuracy: float) -> tuple[Floats, Floats]:
+    """Return where strata meet beside a wall, as shares of the flux: all of them, and those for diffusion.
+
+    They shrink geometrically to the ``narrowest``. As many more as the ``accuracy`` needs thin out
+    exponentially, as does the chance of diffusing to the wall.
+    """
+    shrinking = _ACROSS[1] / 3.0 ** np.arange(1, np.log(3 * _ACROSS[1] / narrowest) / np.log(3))
+    count = int(min(2.2 * (STANDARD_ERRORS * diffusing / accuracy) ** 2, _MOST_AT_END)) if diffusing else 0
+    thinning = -1.2 * diffusing * np.log((np.arange(count) + 0.5) / max(count, 1))
+    thinning = thinning[thinning < 0.5]
+    return np.append(shrinking, thinning), thinning
 
 
 def _next_strata(strata: Floats, basic: Floats, changes: Floats, allowed: Floats) -> Floats:

@@ -31,8 +31,8 @@ _MOST_LEFT_OUT = 0.35
 """What the scheme lacks may take this share of the tolerance."""
 _MAX_SETTLING_PECLET = 30.0
 """Past this vₛ × gap / D, settling makes fronts that the scheme would need many cells for."""
-_EXPOSED_PER_LOST = 3.0
-"""Inertia can change the fate only of the particles near the walls, which are this many times those lost."""
+_INERTIA_ERROR = 0.15
+"""First-order inertia is right to this multiple of the inertia number to the power 3/2."""
 _INTERCEPTION_ERROR = 0.15
 """The first-order correction for interception is right to this fraction."""
 _FLOW_ERROR_GAIN = 1.5
@@ -93,9 +93,9 @@ def solve_diffusing(
 
 
 def _left_out(flows: ParticleFlows, particle: Particle) -> float:
-    """Return a bound on inertia, on the rest of interception, and on falling back out of the mouth."""
+    """Return a bound on the rest of inertia and of interception, and on falling back out of the mouth."""
     found = flows.mechanisms
-    inertia = found.inertia(particle) * min(_EXPOSED_PER_LOST * found.diffusion(particle), 1)
+    inertia = _INERTIA_ERROR * found.inertia(particle) ** 1.5
     return (
         inertia + _INTERCEPTION_ERROR * found.interception(particle) + abs(found.fallen_in(particle)) ** 1.5
     )
@@ -109,23 +109,23 @@ def _transport(
     setback: float = 0.0,
     rate_factor: float = 1.0,
 ) -> TransportSolution:
-    """Solve for a particle as for a gas, in air that sinks at its settling velocity.
+    """Solve for a particle as for a gas, in air that moves at u + vₛ − τ (u·∇)u.
 
+    That is the equilibrium Eulerian velocity, which holds inertia to first order.
     Outdoors as many particles fall into any volume as fall out of it, so settling starts at the mouth. The
     concentration is nil at ``setback`` behind the walls, in m, and the loss rates are times ``rate_factor``.
     """
-    space, domain, source = flow.space, flows.domain, flows.tracked.flow
+    space, domain, (velocity, acceleration) = flow.space, flows.domain, flows.motion(flow)
     in_leak = 1 - space.cells.region_values({flows.plenum: 1} if flows.plenum else {})
     sinking = flow.sinking(np.outer(particle.settling_velocity, in_leak))
+    sinking = replace(sinking, slip_flux=-particle.relaxation_time * acceleration)
     walls = dict.fromkeys(domain.walls, particle.diffusivity / (setback + domain.gap / PERFECT_SINK))
     coefficients = TransportCoefficients(
         particle.diffusivity, walls, dict.fromkeys(domain.porous, rate_factor)
     )
     if domain.porous:
-        velocity = (
-            space.interpolate(source.velocity, source.space) @ square_basis(space.order, space.gauss_count).T
-        )
-        rates = loss_rates.rates(particle, np.hypot(*velocity), domain.porous)
+        speeds = np.hypot(*velocity @ square_basis(space.order, space.gauss_count).T)
+        rates = loss_rates.rates(particle, speeds, domain.porous)
         is_inside = np.array([space.cells.region_values({name: 1}) for name in domain.porous])
         coefficients = replace(coefficients, sink_factors=(is_inside[..., None] * rates).sum(axis=0))
     return TransportSolution(cast(FlowSolution, sinking), coefficients, domain.inlet, domain.outlet)

@@ -64,6 +64,7 @@ class ParticleFlows:
         self.domain, self.display_divisions = airflow.problem.domain, airflow.history.display_divisions
         self.plenum = REGION if airflow.problem.inflow == "total pressure" else None
         self._solver, self._flow_goal, self._cache = airflow.solver, airflow.problem.flow_goal, Cache()
+        self._motions = Cache(capacity=8)
         self.keys = ["penetration", *(UPTAKE + name for name in self.domain.surfaces)]
         flow = airflow.history.flow
         self._first = (flow.space.order < _LEAST_ORDER and self._finer(flow)) or flow
@@ -112,6 +113,15 @@ class ParticleFlows:
             return FrozenFlow.of(tracked, space)
 
         return AdaptiveSolver(own.spaces, carry, own.tolerance, own.max_cells)
+
+    def motion(self, flow: FrozenFlow) -> tuple[Floats, Floats]:
+        """Return the air's nodal velocity in a frozen flow's space, and the flux of its acceleration."""
+
+        def interpolate() -> tuple[Floats, Floats]:
+            velocity = flow.space.interpolate(self._first.velocity, self._first.space)
+            return velocity, flow.acceleration_flux(velocity)
+
+        return self._motions.get(flow, interpolate)
 
     def _finer(self, flow: FlowSolution) -> FlowSolution | None:
         return self._cache.get(flow, lambda: next(self._solver.ever_finer(flow), None))

@@ -38,8 +38,9 @@ def solve_tracked(
 ) -> SizeShares:
     """Track a particle through ever finer flows, with ever shorter steps, until the last two agree."""
     found, doubt = flows.mechanisms, loss_rates.relative_error(particle)
-    rates, inertia = _rate_table(flows, particle, loss_rates), found.inertia(particle)
-    unchecked = _UNCHECKED_ERROR * (found.diffusion(particle) + inertia + found.interception(particle))
+    rates = _rate_table(flows, particle, loss_rates)
+    diffusion, inertia = found.diffusion(particle), found.inertia(particle)
+    unchecked = _UNCHECKED_ERROR * (diffusion + inertia + found.interception(particle))
     may_stop_at_first = unchecked < _MOST_UNCHECKED * tolerance
     accuracy = tolerance * (1 - _MOST_UNCHECKED if may_stop_at_first else _SAMPLING_WHEN_COMPARED)
     if inertia < _NO_INERTIA * tolerance:  # Where the air never turns, how a particle starts must not matter.
@@ -52,9 +53,18 @@ def solve_tracked(
     for depth, (flow, release) in enumerate(flows.releases()):
         stride, before = _STRIDE_RATIO**depth, values
         sample = release.sample(
-            particle, accuracy, counted=counted, after=sample, search=search, loss_rates=rates, stride=stride
+            particle,
+            accuracy,
+            counted=counted,
+            after=sample,
+            search=search,
+            diffusing=diffusion,
+            loss_rates=rates,
+            stride=stride,
         )
         values, sampling = _shares(sample, columns)
+        # A sample that happens to hold few landings also understates their variance.
+        sampling = np.maximum(sampling, min(accuracy, 1.5 * diffusion * values[0]))
         levels.append(flows.level(flow, flow.space, values))
         # Losses go at most as 1 / flow.
         by_flow = (
