@@ -176,6 +176,7 @@ def test_a_run_with_its_report_loads_nothing_that_it_does_not_use(tmp_path):
     script = "import sys; from leakcfd.cli import main; assert main() == 0; print(*sys.modules)"
     arguments = ["run", tmp_path / "slit.toml", "--out", tmp_path]
     loaded = set(subprocess.check_output([sys.executable, "-c", script, *arguments], text=True).split())
-    unused = {"bokeh", "matplotlib", "pandas", "pint", "leakcfd.building", "leakcfd.study"}
+    unused = {"bokeh", "matplotlib", "numba", "pandas", "pint", "scipy.ndimage", "scipy.special"}
+    unused |= {"leakcfd.building", "leakcfd.study"}
     assert not loaded & unused
     assert (tmp_path / "report.html").stat().st_size < 2e6

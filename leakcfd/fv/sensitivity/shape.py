@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from leakcfd.arrays import Floats, Ints, add_at
+from leakcfd.arrays import Floats, Ints, add_at, summed_at
 from leakcfd.errors import ConvergenceError
 from leakcfd.fv.flow.boundary_conditions import velocity_of
 from leakcfd.fv.flow.navier_stokes import Drive, FlowState, NavierStokes
@@ -135,5 +135,5 @@ def _spring_displacement(points: Floats, corners: Ints, constraints: list[_Const
     stretching = springs[:, None, None] * np.array([[1, -1], [-1, 1]])
     for_unused = np.tile(1e-9 * springs.min() * np.eye(2), (len(points), 1, 1))
     blocks = np.vstack([stretching, stretching, pulls[:, :, None] * directions[:, None], for_unused])
-    load = np.bincount(unknowns[held].ravel(), (pulls * distances[:, None]).ravel(), points.size)
+    load = summed_at(unknowns[held], pulls * distances[:, None], (points.size,))
     return superlu(sum_blocks(blocks, pairs, points.size))(load).reshape(-1, 2)

@@ -10,7 +10,6 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy.ndimage import distance_transform_edt
 from scipy.sparse import coo_matrix
 from scipy.sparse.csgraph import breadth_first_order, minimum_spanning_tree
 
@@ -221,6 +220,8 @@ def _plan_layer(name: str, values: Floats) -> Layer:
 
 def _with_map_streamlines(scene: Scene, fields: PointFields) -> Scene:
     """Return an aperture map's scene with its streamlines, and with its contacts shaded."""
+    from scipy.ndimage import distance_transform_edt  # a plain crack's run starts sooner without it
+
     opening, rows = fields.extra["opening"], len(np.unique(fields.mesh.points[:, 1]))
     along = (opening * fields.velocity[:, 0]).reshape(rows, -1)
     stream = (np.cumsum(along, axis=0) - along / 2) / along.sum(axis=0)
