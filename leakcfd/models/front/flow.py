@@ -5,13 +5,12 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.sparse import csr_array, diags_array
+from scipy.sparse import csr_array, diags_array, triu
 
 from leakcfd.arrays import Floats, Ints
 from leakcfd.correlations.unified import ENERGY_FACTOR, FITTED, loss_coefficient
 from leakcfd.errors import ConvergenceError
 from leakcfd.fv.linear.banded import factorise_definite
-from leakcfd.fv.linear.sparse import superlu
 from leakcfd.fv.low_order.median_dual import MedianDual
 from leakcfd.geometry.front import Mouth
 from leakcfd.mesh.mesh import Mesh
@@ -111,12 +110,13 @@ class Duct:
         The energy per volume is averaged across the crack by a diffusion equation. Matched so, the ends of a
         slit and of a round tube lose the same to 4 %.
         """
-        volumes = self.volumes
-        reach = (volumes.face_value @ self.widths) ** 4 / 12  # a width, squared, times the mean of φ
-        spreading = volumes.divergence @ volumes.on_faces(reach[:, None] * volumes.faces.slope)
-        weight = self.carried + 1e-6 * volumes.sizes * self.widths**2
-        # Across a thin crack, minimum degree orders as well as nested dissection does, and far sooner.
-        return self._slit_for(superlu((diags_array(weight) - spreading).tocsc())(weight * self.shape**2))
+        links = triu(self.stiffness, 1, "coo")
+        # Each link is scaled by a width, squared, times the mean of φ.
+        links.data *= ((self.widths[links.row] + self.widths[links.col]) / 2) ** 4 / 12
+        spreading = csr_array(links + links.T)
+        weight = self.carried + 1e-6 * self.volumes.sizes * self.widths**2
+        inverse = factorise_definite(csr_array(spreading + diags_array(weight - spreading.sum(axis=1))))
+        return self._slit_for(inverse(weight * self.shape**2))
 
     def shared_slits(self) -> Floats:
         """Return the gaps of `solve_local_slits` if each connected opening shared its losses evenly."""

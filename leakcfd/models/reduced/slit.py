@@ -10,7 +10,7 @@ from collections.abc import Callable
 from functools import cache
 
 import numpy as np
-from scipy.linalg import solve_banded
+from scipy.linalg.lapack import dgtsv
 from scipy.special import exprel
 
 from leakcfd.arrays import Floats
@@ -109,9 +109,8 @@ def _march(phi: Floats, settling: Floats, biots: tuple[float, float], times: Flo
         weight = step * (1 + ratio) / (1 + 2 * ratio)
         matrix = weight * bands
         matrix[1] += flow
-        inside = solve_banded((1, 1), matrix.reshape(3, -1), (flow * known[:, :-2]).ravel()).reshape(
-            len(phi), -1
-        )
+        above, diagonal, below = matrix.reshape(3, -1)
+        inside = dgtsv(below[:-1], diagonal, above[1:], (flow * known[:, :-2]).ravel())[3].reshape(-1, count)
         rates = np.column_stack([down[:, 0] * inside[:, 0], up[:, -1] * inside[:, -1]])
         before, now = now, np.hstack([inside, known[:, -2:] + weight * rates])
         taken.append(now[:, -2:])
