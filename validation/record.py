@@ -74,17 +74,21 @@ def _whole_run(study: str, out: Path) -> list[Row]:
 
 def page_blocks(record: Sequence[Row]) -> dict[str, str]:
     """Return the text of each generated block of the page: the tally, the shortfalls, and every study."""
-    studies = list(dict.fromkeys(row["study"] for row in record))
     missed = [row for row in record if row["status"] in ("short", "MISS")]
     return {
-        "tally": f"The {len(studies)} studies make {_tally(record)}",
+        "tally": f"The {len({row['study'] for row in record})} recorded studies make {_tally(record)}",
         "shortfalls": _reasons([row | {"name": f"`{row['study']}`: {row['name']}"} for row in missed]),
-        **{study: _study_block(study, [row for row in record if row["study"] == study]) for study in studies},
+        **{
+            study: _study_block(study, [row for row in record if row["study"] == study])
+            for study in discover()
+        },
     }
 
 
 def _study_block(study: str, rows: Sequence[Row]) -> str:
     """Return a study's tally, its chosen checks, and all of its checks that differ from their source."""
+    if not rows:
+        return f"No whole run of `{study}` has been recorded."
     passing = [row for row in rows if row["status"] == "pass"]
     if any(row["is_headline"] == "True" for row in rows):
         shown, rule = [row for row in passing if row["is_headline"] == "True"], "The table has the main ones."
