@@ -28,6 +28,7 @@ _FILE_NAME = re.compile(r"# (\S+\.(?:toml|csv|py))\n")
 _BY_SECTION = "<!-- each section is run by itself -->"
 _NUMBER = re.compile(r"[-+]?\d[\d,]*(?:\.(\d+))?(?:e([-+]?\d+))?")
 _BAR = re.compile(r"\(?([-+\d.]+) ± [\d.]+(?:\)(e[-+]?\d+))?")
+_NAMED_BAR = re.compile(r"(?<=numerical error )[-+\d.e]+")
 SLACK = 0.01
 """Two solves to the default tolerance may differ by this fraction, besides a unit in the last place."""
 
@@ -135,7 +136,7 @@ def _words(line: str) -> list[str]:
 
 def _without_bars(line: str) -> str:
     """Return the line without its error bars, which differ from one machine to the next."""
-    return _BAR.sub(lambda found: found[1] + (found[2] or ""), line)
+    return _BAR.sub(lambda found: found[1] + (found[2] or ""), _NAMED_BAR.sub("", line))
 
 
 def _execute(language: str, body: str, above: str, page: Path, names: dict[str, object]) -> str:

@@ -19,6 +19,12 @@ def test_a_page_may_leave_lines_out_and_have_other_bars(shown):
     assert set(refreshed(shown, PRINTED).splitlines()) <= {"", *PRINTED.splitlines()}
 
 
+def test_a_bar_that_is_given_in_words_is_not_compared():
+    check("Nominal 0.53 (numerical error 3.7e-04)", "Nominal 0.53 (numerical error 1.2e-03)")
+    with pytest.raises(StaleError):
+        check("Nominal 0.43 (numerical error 3.7e-04)", "Nominal 0.53 (numerical error 3.7e-04)")
+
+
 @pytest.mark.parametrize(
     "shown",
     [
