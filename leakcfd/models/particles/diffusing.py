@@ -29,8 +29,9 @@ _MAINLY_DIFFUSING, _DIFFUSING_IN_PLAIN_CRACK = 2.5, 0.8
 crack is cheaper to solve, since it has few cells and no layers that leave its walls."""
 _MOST_LEFT_OUT = 0.35
 """What the scheme lacks may take this share of the tolerance."""
-_MAX_SETTLING_PECLET = 30.0
-"""Past this vₛ × gap / D, settling makes fronts that the scheme would need many cells for."""
+_DOUBLING_PECLET, _MAX_PECLET = 700.0, 3000.0
+"""Settling makes a front, which sharpens as vₛ × gap / D grows. At the first value the scheme costs twice as
+much, and past the second its error estimate understates the smearing."""
 _INERTIA_ERROR = 0.15
 """First-order inertia is right to this multiple of the inertia number to the power 3/2."""
 _INTERCEPTION_ERROR = 0.15
@@ -43,11 +44,11 @@ _ORDER_FOR_PROFILES = 6
 def mainly_diffuses(flows: ParticleFlows, particle: Particle, tolerance: float) -> bool:
     """Return whether the high-order scheme suits a particle better than tracking does."""
     least = _DIFFUSING_IN_PLAIN_CRACK if flows.domain.is_plain else _MAINLY_DIFFUSING
+    peclet = np.hypot(*particle.settling_velocity) * flows.domain.gap / particle.diffusivity
     return bool(
-        flows.mechanisms.diffusion(particle) > least * tolerance
+        flows.mechanisms.diffusion(particle) > least * tolerance * (1 + peclet / _DOUBLING_PECLET)
         and _left_out(flows, particle) < _MOST_LEFT_OUT * tolerance
-        and np.hypot(*particle.settling_velocity) * flows.domain.gap
-        < _MAX_SETTLING_PECLET * particle.diffusivity
+        and peclet < _MAX_PECLET
     )
 
 

@@ -18,7 +18,7 @@ from leakcfd.models.section.walls import sample_walls
 from leakcfd.models.solution import PointFields, Solution
 
 _PATHS_PER_POINT, _STRIDE, _STEPS_PER_CELL = 4, 2.0, 8
-_LANDINGS, _LANDINGS_PER_BIN = 4000, 100
+_LANDINGS, _LANDINGS_PER_BIN = 8000, 150
 """So many further paths go to a deposition profile, and each step of it averages at least so many."""
 
 
@@ -92,11 +92,11 @@ class TrackedFields:
         return flux
 
     def _sample_landings(self, sample: PathSample, count: int) -> PathSample:
-        """Follow so many further paths from the strata in and beside which a sample's particles landed."""
+        """Follow so many further paths: half from every stratum, and half from near those that landed."""
         flow = self.release.flow
         has_landed = (flow.tables.role[sample.ends.fates] == WALL_SIDE) & (sample.ends.fates != AIRBORNE)
         share = np.convolve(has_landed, np.ones(3), "same") * sample.weights
-        paths = np.append(0, np.cumsum(1 + count * share / max(share.sum(), 1e-300)))
+        paths = np.append(0, np.cumsum(1 + count / 2 * (1 / len(share) + share / max(share.sum(), 1e-300))))
         strata = np.interp(np.linspace(0, paths[-1], round(paths[-1]) + 1), paths, sample.strata)
         return self.release.sample(
             self.particle, 1.0, after=replace(sample, strata=strata), loss_rates=self.loss_rates
