@@ -140,12 +140,13 @@ def _collect_answers(workers: Sequence["_Worker"], say: Say) -> Iterator[tuple[i
 def _run_while_spawning(
     count: int, task: Task[Any], indices: Sequence[int], say: Say
 ) -> Iterator[tuple[int, Any]]:
-    """Run the first task here while the workers start. If that was brief, run the others here too."""
+    """Run the first task here while the workers start. If the others would end sooner here, do them too."""
     first, *others = indices
     with _started_workers(min(count, len(others)), task, others) as workers:
         began = time.perf_counter()
         answer = task(first, say)
-        is_brief = (time.perf_counter() - began) * len(others) < _SPAWNING_TIME
+        each = time.perf_counter() - began
+        is_brief = each * len(indices) < _SPAWNING_TIME + each * len(others) / len(workers)
         yield first, answer
         if not is_brief:
             yield from _collect_answers(workers, say)

@@ -205,4 +205,4 @@ def test_scatter_within_the_error_bars_is_not_chased(seed):
     found = tabulate(scattered, 50, "losses")
     assert found.table.curves.penetration(DENSE) == pytest.approx(fuchs(flow(DENSE)), abs=3 * bar)
     assert not found.shortfalls
-    assert len(found.solutions) < 25  # chasing the scatter takes hundreds
+    assert len(found.solutions) < 25
