@@ -50,7 +50,8 @@ _INTERCEPTING = 5.0
 """A particle whose radius is this many times its diffusion layer is caught too abruptly for a mesh."""
 _DEPLETED_LAYERS = 12.0
 """Farther from a fibre than this many diffusion layers the particles are evenly mixed."""
-_LEAST_FLOW_ORDER = 4
+_FLOW_ORDERS = (4, 5, 6)
+"""The meshes of these levels take flows of at least these orders, so that their differences show its error."""
 _FLOW_ERROR = 2.0
 """The flow changes the loss rate by at most this multiple of the permeability's relative error bar."""
 _BROWNIAN_STEP_ERROR = 0.02
@@ -98,15 +99,12 @@ class OpenCell:
 
     def __init__(self, cell: FibreCell, progress: Progress | None = None) -> None:
         self.cell, self.array, self.airflow = cell, cell.array, cell.solve_airflow(progress)
-        flow = self.airflow.flow
-        self.velocity = cell.superficial_velocity(flow)
+        self.velocity = cell.superficial_velocity(self.airflow.flow)
         """The air's superficial velocity, m/s."""
-        if flow.space.order < _LEAST_FLOW_ORDER:
-            flow = cell.solver.raise_order(flow)
-        self.flow = TrackedFlow(flow.polynomials(), [WALL])
+        self._meshes, self._flows, self._swollen = Cache(), Cache(), Cache(capacity=4)
+        self.flow = self._tracked_flow(1)
         self._flow_error = _FLOW_ERROR * self.airflow.widest_bar
         self._diameter = 2 * float(self.array.radii.min())
-        self._meshes, self._swollen = Cache(), Cache(capacity=4)
 
     def loss_rate(self, particle: Particle, tolerance: float, allowed: float) -> LossRate:
         """Return a particle's loss rate, by the method that suits it.
@@ -185,13 +183,23 @@ class OpenCell:
 
     def swollen_fibres(self, radius: float, level: int) -> SwollenFibres:
         """Return the equations round fibres swollen by a radius, in m, on the mesh of this level."""
-        return self._swollen.get((radius, level), lambda: SwollenFibres(self._mesh(level), self.flow, radius))
+        mesh, flow = self._mesh(level), self._tracked_flow(min(level, len(_FLOW_ORDERS) - 1))
+        return self._swollen.get((radius, level), lambda: SwollenFibres(mesh, flow, radius))
 
     def _ever_finer(self, radius: float) -> Iterator[SwollenFibres]:
         for level in count():
             if level > 1 and volume_count(*graded_cells(self.cell, level)) > self.cell.solver.max_cells:
                 return
             yield self.swollen_fibres(radius, level)
+
+    def _tracked_flow(self, level: int) -> TrackedFlow:
+        def solved(order: int) -> FlowSolution:
+            if order <= self.airflow.flow.space.order:
+                return self.airflow.flow
+            return self._flows.get(order, lambda: self.cell.solver.raise_order(solved(order - 1)))
+
+        order = max(_FLOW_ORDERS[level], self.airflow.flow.space.order)
+        return self._flows.get((TrackedFlow, order), lambda: TrackedFlow(solved(order).polynomials(), [WALL]))
 
     def _mesh(self, level: int) -> CellMesh:
         return self._meshes.get(level, lambda: CellMesh(self.array, Space(*graded_cells(self.cell, level))))

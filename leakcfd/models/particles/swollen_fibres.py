@@ -27,7 +27,7 @@ _MAX_SWELLING = 0.9
 """A fibre swells by at most this share of the way to the border with its neighbour."""
 _HALVINGS = 3
 """The cells on a fibre are halved so often, since particles diffuse through a far thinner layer than air."""
-_NEWTON_STEPS = 3
+_NEWTON_STEPS, _CANDIDATES, _SLACK = 4, 24, 0.01
 
 
 def graded_cells(cell: FibreCell, level: int) -> tuple[Cells, int]:
@@ -108,16 +108,30 @@ class SwollenFibres:
 
 
 def locate_points(space: Space, points: Floats) -> tuple[Ints, Floats]:
-    """Return the cell nearest to each point, and its coordinates there, as `values_at` takes them.
+    """Return the cell that holds each point, and its coordinates there, as `values_at` takes them.
 
-    The cell's map is inverted by Newton's method, from the nearest Gauss point. ``points`` is (points, 2).
+    The cells of the nearest Gauss points are tried in turn. ``points`` has shape (points, 2).
     """
     from scipy.spatial import KDTree
 
-    order, count = space.order, space.gauss_count
-    inside = (space.points @ square_basis(order, count).T).reshape(2, -1).T
-    cell, *start = np.unravel_index(KDTree(inside).query(points)[1], (len(space.cells), count, count))
-    a, b = gauss_rule(count)[0][np.array(start)]
+    count = space.gauss_count
+    tree = KDTree((space.points @ square_basis(space.order, count).T).reshape(2, -1).T)
+    cells, places = np.zeros(len(points), dtype=np.int64), np.full(points.shape, np.inf)
+    lost = np.arange(len(points))
+    for rank in range(1, _CANDIDATES + 1):
+        nearest = tree.query(points[lost], [rank**2])[1][:, 0].clip(max=tree.n - 1)
+        cell, *start = np.unravel_index(nearest, (len(space.cells), count, count))
+        found = _invert_map(space, cell, points[lost], gauss_rule(count)[0][np.array(start)])
+        is_better = np.abs(found).max(axis=1) < np.abs(places[lost]).max(axis=1)
+        cells[lost[is_better]], places[lost[is_better]] = cell[is_better], found[is_better]
+        if not len(lost := lost[np.abs(places[lost]).max(axis=1) > 1 + _SLACK]):
+            break
+    return cells, (places + 1) / 2
+
+
+def _invert_map(space: Space, cell: Ints, points: Floats, start: Floats) -> Floats:
+    """Return the reference coordinates of points in these cells, by Newton's method from ``start``."""
+    (a, b), order = start, space.order
     nodes = space.points[:, cell].reshape(2, -1, order + 1, order + 1)
     for _ in range(_NEWTON_STEPS):
         along, slope = (np.einsum("dpij,pj->dpi", nodes, lagrange_basis(order, b, by)) for by in (0, 1))
@@ -125,7 +139,8 @@ def locate_points(space: Space, points: Floats) -> tuple[Ints, Floats]:
         (dx, dy), (xb, yb) = points.T - here, (slope * lagrange_basis(order, a)).sum(axis=-1)
         determinant = xa * yb - xb * ya
         a, b = a + (dx * yb - dy * xb) / determinant, b + (dy * xa - dx * ya) / determinant
-    return cell, (np.column_stack([a, b]) + 1) / 2
+        a, b = a.clip(-2, 2), b.clip(-2, 2)
+    return np.column_stack([a, b])
 
 
 def _rays_from_fibres(array: FibreArray, points: Floats) -> tuple[Floats, Floats, Floats]:
