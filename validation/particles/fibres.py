@@ -96,7 +96,7 @@ def study(run: Run) -> Iterator[Check]:
         "periodic mode",
     )
 
-    ratios = np.array([error_over_bar(seed) for seed in range(1000, 1003 if run.quick else 1100)])
+    ratios = np.array([error_over_bar(seed) for seed in range(2000, 2003 if run.quick else 2100)])
     name = f"Share of {len(ratios)} random blankets whose loss rate is within its bar"
     yield Check.at_least(name, np.mean(ratios <= 1), 0.99, "a closer solve")
 

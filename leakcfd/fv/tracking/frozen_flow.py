@@ -24,7 +24,7 @@ class FrozenFlow:
 
     space: Space
     psi: Floats
-    """The stream function, m²/s, at the nodes of one order above the space's. Cells need not agree on it."""
+    """The stream function, m²/s, at the nodes of any order. Cells need not agree on it."""
     slip_flux: Floats | float = 0.0
     """This further flux through the faces inside cells need not be free of divergence."""
     transport_cache: Cache = field(default_factory=Cache, init=False)

@@ -7,18 +7,19 @@ volume flux has no divergence. So clean walls leave it at exactly 1, and its bal
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from typing import Protocol
 
 import numpy as np
 
 from leakcfd.arrays import Floats, summed_at
+from leakcfd.cache import Cache
 from leakcfd.fv import fluxes
 from leakcfd.fv.assembly import add_boundary_fluxes, assemble_fluxes, assemble_sink
 from leakcfd.fv.error_estimator import GAS_MARGINS, DualWeightedResidual
 from leakcfd.fv.flow.boundary_conditions import velocity_of, zero_unknowns
-from leakcfd.fv.flow.solution import FlowField
 from leakcfd.fv.linear.condensation import CondensedDofMap
 from leakcfd.fv.reference import line_basis
-from leakcfd.fv.space import chain_rule
+from leakcfd.fv.space import BoundarySides, Space, chain_rule
 from leakcfd.mesh.cells import KINK
 
 
@@ -50,10 +51,25 @@ class TransportCoefficients:
         return replace(self, uptake_velocity=walls, sinks=sinks)
 
 
+class AdvectingFlow(Protocol):
+    """What the operator reads of a flow, whether that was solved in its space or carried over to it."""
+
+    @property
+    def space(self) -> Space: ...
+
+    @property
+    def volume_flux(self) -> Floats: ...
+
+    @property
+    def transport_cache(self) -> Cache: ...
+
+    def boundary_flux(self, sides: BoundarySides) -> Floats: ...
+
+
 class AdvectionDiffusionOperator:
     """What one flow does to any gas of one diffusivity, whatever takes that gas up."""
 
-    def __init__(self, flow: FlowField, diffusivity: float) -> None:
+    def __init__(self, flow: AdvectingFlow, diffusivity: float) -> None:
         self.flow, self.diffusivity, self.space = flow, diffusivity, flow.space
         space, self.order = flow.space, flow.space.order - 1
         self.faces, self.sides = space.faces(self.order), space.boundary

@@ -26,7 +26,7 @@ from leakcfd.fv.tracking.tracked_flow import RIM, Particle, TrackedFlow
 from leakcfd.geometry.fibres import WALL, FibreArray
 from leakcfd.models.fibres.blanket import DecayRates
 from leakcfd.models.fibres.cell import FibreCell
-from leakcfd.models.particles.sizes import ParticleMethod
+from leakcfd.models.particles.sizes import PERFECT_SINK, ParticleMethod
 from leakcfd.models.particles.swollen_fibres import (
     CellMesh,
     SwollenFibres,
@@ -38,7 +38,6 @@ LOSS_RATE = "loss_rate"
 
 _WELL_MIXED_PECLET = 4
 """Below this Péclet number on the spacing, diffusion mixes the air between one fibre and the next."""
-_PERFECT_SINK = 1e9
 _INERTIA_PER_STOKES = 0.5
 """Slight inertia changes the loss rate by at most this fraction for each unit of the Stokes number."""
 _MOST_NEGLECTED, _SLIGHT = 0.8, 0.05
@@ -51,7 +50,7 @@ _INTERCEPTING = 5.0
 _DEPLETED_LAYERS = 12.0
 """Farther from a fibre than this many diffusion layers the particles are evenly mixed."""
 _FLOW_ORDERS = (4, 5, 6)
-"""The meshes of these levels take flows of at least these orders, so that their differences show its error."""
+"""The first meshes take flows of at least these orders, so that their differences show the flow's error."""
 _FLOW_ERROR = 2.0
 """The flow changes the loss rate by at most this multiple of the permeability's relative error bar."""
 _BROWNIAN_STEP_ERROR = 0.02
@@ -130,7 +129,7 @@ class OpenCell:
     def periodic_mode(self, particle: Particle) -> tuple[float, float, Level]:
         """Return the loss rate λ (U + Dλ) of the periodic mode exp(−λx), its bar, and its last solve."""
         cell, diffusivity = self.cell, particle.diffusivity
-        uptake_velocity = _PERFECT_SINK * diffusivity / self.array.radii.min()
+        uptake_velocity = PERFECT_SINK * diffusivity / self.array.radii.min()
 
         def measure(flow: FlowSolution) -> GoalValues:
             problem = cell.decay_problem(flow, diffusivity, uptake_velocity)

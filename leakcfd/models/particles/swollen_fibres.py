@@ -9,25 +9,27 @@ from dataclasses import replace
 
 import numpy as np
 
-from leakcfd.arrays import Floats, Ints, summed_at
-from leakcfd.fv.assembly import add_boundary_fluxes, assemble_fluxes
-from leakcfd.fv.linear.condensation import CondensedDofMap, CondensedSolver
-from leakcfd.fv.reference import gauss_rule, lagrange_basis, line_basis, square_basis
+from leakcfd.arrays import Floats, Ints
+from leakcfd.fv.linear.condensation import CondensedSolver
+from leakcfd.fv.reference import gauss_rule, lagrange_basis, square_basis
 from leakcfd.fv.space import Space, values_at
-from leakcfd.fv.tracking.sampling import particle_psi
+from leakcfd.fv.tracking.frozen_flow import FrozenFlow
 from leakcfd.fv.tracking.tracked_flow import RIM, Particle, TrackedFlow
+from leakcfd.fv.transport.advection_diffusion import AdvectionDiffusionOperator, TransportCoefficients
+from leakcfd.fv.transport.boundary_conditions import TransportBoundaryConditions
 from leakcfd.geometry.fibres import WALL, FibreArray
 from leakcfd.mesh.cells import Cells, bisect_strips
 from leakcfd.mesh.mesh import no_cells
 from leakcfd.models.fibres.cell import FibreCell
+from leakcfd.models.particles.sizes import PERFECT_SINK
 
-_PERFECT_SINK = 1e7
-"""A fibre's Robin coefficient is this many times the strongest flux by diffusion or advection."""
 _MAX_SWELLING = 0.9
 """A fibre swells by at most this share of the way to the border with its neighbour."""
 _HALVINGS = 3
 """The cells on a fibre are halved so often, since particles diffuse through a far thinner layer than air."""
-_NEWTON_STEPS, _CANDIDATES, _SLACK = 4, 24, 0.01
+_NEWTON_STEPS, _CANDIDATES = 4, 24
+_SLACK = 0.01
+"""A point that lies this far outside a cell, in its coordinates, still counts as inside."""
 
 
 def graded_cells(cell: FibreCell, level: int) -> tuple[Cells, int]:
@@ -54,7 +56,6 @@ class CellMesh:
 
     def __init__(self, array: FibreArray, space: Space) -> None:
         self.space = space
-        self.dofs = CondensedDofMap(space.cells, space.node_numbers(space.order - 1), space.backend)
         self._direction, self._room, self._height = _rays_from_fibres(array, space.points.reshape(2, -1).T)
         self.widest_swelling = _MAX_SWELLING * float(self._room.min())
         """Every fibre has room to swell by this much, m."""
@@ -69,42 +70,26 @@ class SwollenFibres:
     """The flow past the true fibres, on a mesh whose fibres have swollen by one particle's radius."""
 
     def __init__(self, mesh: CellMesh, flow: TrackedFlow, radius: float) -> None:
-        self.space, self._dofs, self._flow_rate = mesh.swollen(radius), mesh.dofs, flow.flow.flow_rate
+        self.space, self._flow_rate = mesh.swollen(radius), flow.flow.flow_rate
         psi = values_at(flow.psi, *locate_points(flow.flow.space, self.space.points.reshape(2, -1).T))
-        self._psi = self.space.continuous(psi.reshape(self.space.points.shape[1:]))
+        self._flow = FrozenFlow(self.space, self.space.continuous(psi.reshape(self.space.points.shape[1:])))
 
     def solve(self, particle: Particle) -> tuple[float, Floats]:
         """Return what the fibres catch, over the flow rate, and the concentration of shape (cells, nodes).
 
         Particles come in at a concentration of 1 wherever they are carried or fall across the rim.
         """
-        space, order, diffusivity = self.space, self.space.order - 1, particle.diffusivity
-        faces, sides = space.faces(order), space.boundary
-        volumes, split = faces.volumes, faces.volumes.points_per_coordinate
-        psi = particle_psi(particle, space.points[0] + 1j * space.points[1], self._psi)
-        by_a, by_b = (psi @ volumes.face_basis(space.order, *by).T for by in ((1, 0), (0, 1)))
-        flux = np.hstack([by_b[:, :split], -by_a[:, split:]])
-        matrices = assemble_fluxes(
-            volumes,
-            order,
-            value=flux,
-            jump=-faces.upwind_coefficient(flux, diffusivity)[0],
-            derivatives=-diffusivity * faces.normal_gradient,
+        space, diffusivity = self.space, particle.diffusivity
+        sinking = self._flow.sinking(np.repeat(particle.settling_velocity[:, None], len(space.cells), axis=1))
+        operator = AdvectionDiffusionOperator(sinking, diffusivity)
+        fastest = diffusivity + np.abs(sinking.boundary_flux(space.boundary)).max()
+        sink = TransportCoefficients(
+            diffusivity, {WALL: PERFECT_SINK * fastest / space.boundary.length.max()}
         )
-
-        outflow = psi[sides.nodes(space.order)] @ line_basis(space.order, space.gauss_count, 1).T
-        is_fibre = sides.label[:, None] == space.cells.names.index(WALL)
-        sink = _PERFECT_SINK * (diffusivity + np.abs(outflow).max())
-        leaving = np.where(is_fibre, sink, np.maximum(outflow, 0))
-        add_boundary_fluxes(matrices, space, sides, leaving)
-        entering = np.where(is_fibre, 0, np.maximum(-outflow, 0)) @ volumes.line_integral.T
-        cell, node = sides.nodes(order)
-        supply = summed_at(volumes.size * cell + node, entering, (1, len(space.cells), volumes.size))
-        (concentration,) = CondensedSolver(self._dofs, matrices).solve(supply)
-        on_sides = concentration[cell, node] @ line_basis(order, space.gauss_count).T
-        return float(
-            (sink * is_fibre * on_sides @ space.gauss_weights).sum() / self._flow_rate
-        ), concentration
+        conditions = TransportBoundaryConditions(operator, sink, inlet=RIM, outlet="")
+        factors = CondensedSolver(operator.dofs, operator.matrices() + conditions.loss_matrices)
+        (concentration,) = factors.solve(conditions.supply[None])
+        return float(np.vdot(conditions.outflow_weights[-1], concentration) / self._flow_rate), concentration
 
 
 def locate_points(space: Space, points: Floats) -> tuple[Ints, Floats]:
