@@ -52,12 +52,13 @@ def test_random_leaks_keep_their_bars_balance_and_bounds(seed, tmp_path):
 
 
 @pytest.mark.parametrize("seed", [16, 20, 32])
-def test_a_bar_at_order_three_covers_the_error_of_a_cracks_corners_and_is_of_use(seed, tmp_path):
+@pytest.mark.parametrize(("tolerance", "order"), [(5e-3, 3), (1e-3, 4)])
+def test_a_bar_covers_the_error_of_a_cracks_corners_and_is_of_use(seed, tolerance, order, tmp_path):
     case = random_leak(seed, tmp_path)
-    found, finer = (solve(case.changed({"solver.tolerance": t}), fields=False) for t in (5e-3, 1e-4))
+    found, finer = (solve(case.changed({"solver.tolerance": t}), fields=False) for t in (tolerance, 3e-5))
     key = "flow_rate" if case.flow.pressure_drop else "pressure_drop"
     error = abs(getattr(found, key) - getattr(finer, key))
-    assert found.levels[-1].order == 3
+    assert found.levels[-1].order == order
     assert error < getattr(found, f"{key}_error") < 10 * error
 
 
