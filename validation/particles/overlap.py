@@ -1,6 +1,7 @@
 """The two methods against one another, and tracking against an integrator that shares none of its code."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from leakcfd.case.schema import Case
 from leakcfd.correlations.particles import CUT_STOKES
 from leakcfd.fv.tracking.tracked_flow import Particle
 from leakcfd.models.particles.diffusing import solve_diffusing
+from leakcfd.models.particles.porous import PorousLossRates
 from leakcfd.models.particles.tracked import penetration_without_inertia, solve_tracked
 from leakcfd.models.section.airflow import Workspace
 from validation.harness import Check, Run
@@ -17,6 +19,7 @@ from validation.particles.cases import crack, curve, developed, prepared
 
 def study(run: Run) -> Iterator[Check]:
     yield from _volumes_and_tracking(run)
+    yield from _slight_inertia(run)
     yield from _integrator()
     if not run.quick:
         yield from _impaction(run)
@@ -48,6 +51,24 @@ def _volumes_and_tracking(run: Run) -> Iterator[Check]:
     apart = np.abs(volumes - tracking) / np.hypot(volumes_bar, tracking_bar)
     yield Check.at_most(
         "Largest difference between the two methods ÷ their joint bar", apart.max(), 1, "the other method"
+    )
+
+
+def _slight_inertia(run: Run) -> Iterator[Check]:
+    """A particle far denser than any solid both diffuses and is focused at the mouth, away from the walls."""
+    flows, (particle,), rates = prepared(crack(0.5, 10, 0.012, {"pressure_drop": 15}, gravity="none"))
+    light = solve_diffusing(flows, particle, rates, 0.002).values[0]
+    lag = 0.05 * particle.relaxation_time / flows.mechanisms.inertia(particle)
+    heavy = replace(particle, relaxation_time=lag)
+    rates = PorousLossRates(None, flows.tracked.flow, {}, [heavy], [], None)
+    volumes = solve_diffusing(flows, heavy, rates, 0.002)
+    tracking = solve_tracked(flows, heavy, rates, 0.01 if run.quick else 0.004)
+    limit = np.hypot(volumes.errors[0], tracking.errors[0])
+    yield Check.absolute(
+        "First-order inertia of a diffusing size", volumes.values[0], tracking.values[0], limit, "tracking"
+    )
+    yield Check.at_least(
+        "What that inertia adds", volumes.values[0] - light, 0.01, "enough for that comparison to test it"
     )
 
 

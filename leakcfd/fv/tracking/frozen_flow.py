@@ -46,10 +46,10 @@ class FrozenFlow:
         """u · n on the faces of the owned cells' control volumes for a concentration."""
         volumes, order = self.space.faces(self.space.order - 1).volumes, order_of(self.psi)
         split, psi = volumes.points_per_coordinate, self._local_psi[self.space.owned]
-        return self.slip_flux + (
-            psi
-            @ np.vstack([volumes.face_basis(order, 0, 1)[:split], -volumes.face_basis(order, 1, 0)[split:]]).T
+        along_faces = np.vstack(
+            [volumes.face_basis(order, 0, 1)[:split], -volumes.face_basis(order, 1, 0)[split:]]
         )
+        return psi @ along_faces.T + self.slip_flux
 
     def acceleration_flux(self, velocity: Floats) -> Floats:
         """Return (u·∇)u · n on the same faces, for nodal velocities of shape (2, cells, nodes)."""
