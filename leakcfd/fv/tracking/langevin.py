@@ -26,7 +26,7 @@ from leakcfd.fv.tracking.tables import (
     AIRBORNE,
     LATTICE,
     MIRROR_SIDE,
-    WALL_SIDE,
+    OPEN_SIDE,
     CellTables,
     WallSegments,
 )
@@ -324,18 +324,19 @@ def follow_paths(
             if is_leaving:
                 side, along = _side_reached(place)
                 beyond, place = cells.beyond[cell, side], _on_side(side, along)
-                if beyond >= 0:
-                    cell, place = beyond // 4, _on_side(beyond % 4, -along)
-                else:
+                if beyond < 0 or (cells.is_outdoors[beyond // 4] and not cells.is_outdoors[cell]):
                     point, _, grad_a, grad_b = _air(cells, cell, place.real, place.imag)
-                    outward, role = (-grad_b, grad_a, grad_b, -grad_a)[side], cells.role[-1 - beyond]
-                    if role == MIRROR_SIDE:
-                        velocity = _reflected(velocity, outward)
-                    elif role == WALL_SIDE or _dot(velocity, outward) > 0:
-                        fate = -1 - beyond
-                        break
+                    outward = (-grad_b, grad_a, grad_b, -grad_a)[side]
+                    role = cells.role[-1 - beyond] if beyond < 0 else OPEN_SIDE
                     # Nothing diffuses out against the inflow, which is Danckwerts's condition.
-                    kick = _reflected(kick, outward)
+                    if role == MIRROR_SIDE or (role == OPEN_SIDE and _dot(velocity, outward) <= 0):
+                        velocity, kick = _reflected(velocity, outward), _reflected(kick, outward)
+                        is_leaving = False
+                if is_leaving and beyond < 0:
+                    fate = -1 - beyond
+                    break
+                if is_leaving:
+                    cell, place = beyond // 4, _on_side(beyond % 4, -along)
             if cells.is_triangle[cell]:
                 place = complex(max(place.real, _OFF_APEX - 1), place.imag)
         positions[path], velocities[path], fates[path] = point, velocity, fate

@@ -34,6 +34,8 @@ _AIM = 0.8
 _ROUND_OFF = 1e-12
 _MOST_AT_END = 220
 """The first pass has at most this many strata for diffusion beside each wall."""
+_MAX_PATHS_FOR_LESSER = 5000
+"""Past this many paths, a share that is counted less than fully asks for no more."""
 _MAX_PASSES, _MAX_PATHS = 12, 400_000
 
 
@@ -127,8 +129,14 @@ class Release:
             outcomes = np.hstack([arrived, ends.filtered])
             shares, changes = weights @ outcomes, np.diff(outcomes, axis=0) ** 2
             errors = STANDARD_ERRORS * np.sqrt(weights[1:] * weights[:-1] @ changes / 2)
-            allowed = (accuracy + relative * shares + 1e-30) / STANDARD_ERRORS / np.maximum(counted, 1e-30)
-            is_accurate = (errors <= STANDARD_ERRORS * allowed).all()
+            airborne = weights @ (survival * (ends.fates == AIRBORNE))
+            allowed = (
+                (max(accuracy, airborne / 2) + relative * shares + 1e-30)
+                / STANDARD_ERRORS
+                / np.maximum(counted, 1e-30)
+            )
+            is_judged = (np.asarray(counted) >= 1) | (len(widths) < _MAX_PATHS_FOR_LESSER)
+            is_accurate = (is_judged * errors <= STANDARD_ERRORS * allowed).all()
             # A first pass that happens to see few changes would understate its own error.
             if (
                 (is_accurate and (after or diffusing or passes > 1))
@@ -137,7 +145,6 @@ class Release:
             ):
                 break
             strata = _next_strata(strata, basic, changes, allowed * self.flow.flow.flow_rate)
-        airborne = weights @ (survival * (ends.fates == AIRBORNE))
         return PathSample(strata, weights, ends, shares, errors + airborne + 2 * unseen)
 
     def _basic_strata(

@@ -28,7 +28,7 @@ LOG_SPEEDS = np.linspace(np.log(1e-9), np.log(1e3), 1024)
 """Loss rates are tabulated at the speeds, in m/s, that have these logarithms."""
 
 _SEGMENTS_PER_CURVE = 24
-_MAX_STEPS = 20_000
+_MAX_STEPS, _MORE_STEPS_PER_CELL = 10_000, 20
 _STRAIGHT = 1e-9
 
 
@@ -158,7 +158,7 @@ class TrackedFlow:
         slips: np.ndarray | None = None,
         loss_rates: Floats | None = None,
         stride: float = 1.0,
-        max_steps: int = _MAX_STEPS,
+        max_steps: int | None = None,
         backwards: bool = False,
     ) -> PathEnds:
         """Follow particles of one size until they reach a boundary.
@@ -171,7 +171,8 @@ class TrackedFlow:
             slips: Each particle's first velocity through the air, as x + iy. By default it is settling.
             loss_rates: Each porous region's loss rate, 1/s, at the `LOG_SPEEDS`; shape (regions, speeds).
             stride: A factor on the length of the steps, whose error falls as its square or faster.
-            max_steps: A particle is left `AIRBORNE` after this many steps at a stride of 1.
+            max_steps: A particle is left `AIRBORNE` after this many steps at a stride of 1. By default
+                that is enough for some hundred turns round an eddy.
             backwards: Whether to reverse the air and gravity, to find where inertialess particles came from.
         """
         from leakcfd.fv.tracking.langevin import follow_paths
@@ -189,7 +190,7 @@ class TrackedFlow:
             if loss_rates is None
             else np.array(loss_rates, order="C"),
             float(stride),
-            int(max_steps / stride),
+            int((max_steps or _MAX_STEPS + _MORE_STEPS_PER_CELL * len(self.cells)) / stride),
             generator,
             np.array(cells, dtype=np.int64),
             np.array(places, dtype=complex),

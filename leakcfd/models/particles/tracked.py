@@ -71,8 +71,9 @@ def solve_tracked(
             np.abs(values - before) if depth else unchecked + flows.flow_error * min(abs(1 - values[0]), 1)
         )
         errors = sampling + by_flow
-        is_accurate = _widest_bar(errors) <= tolerance and (depth > 0 or may_stop_at_first)
-        if is_accurate or (depth and _widest_bar(sampling) > tolerance):
+        if (depth or may_stop_at_first) and errors[0] <= tolerance:
+            break
+        if depth and sampling[0] > tolerance:  # Particles are trapped in an eddy, or the paths ran out.
             break
     else:
         ran_out = True
@@ -112,8 +113,3 @@ def _shares(sample: PathSample, columns: list[int]) -> tuple[Floats, Floats]:
     entered = sample.weights.sum() - np.delete(sample.shares, columns).sum()
     errors = sample.errors[columns]
     return with_outdoors(sample.shares[columns], entered), np.append(errors, np.linalg.norm(errors))
-
-
-def _widest_bar(errors: Floats) -> float:
-    """Return the figure that must meet the tolerance: the bar on penetration, or half of any on a surface."""
-    return float(max(errors[0], errors[:-1].max() / _UPTAKE_ALLOWANCE))
