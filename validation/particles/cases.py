@@ -52,14 +52,19 @@ def prepared(case: Case) -> tuple[ParticleFlows, list[Particle], PorousLossRates
     return ParticleFlows(airflow), particles, loss_rates
 
 
-def marched(velocity: float, height: float, length: float, diffusivity: float, settling: float) -> float:
-    """Penetration of a developed slit, in SI: a matrix exponential along it, on 300 cells across."""
-    faces = height * (1 - np.cos(np.linspace(0, np.pi, 301))) / 2
+def marched(
+    velocity: float, height: float, length: float, diffusivity: float, settling: float, radius: float = 0
+) -> float:
+    """Penetration of a developed slit, in SI: a matrix exponential along it, on 300 cells across.
+
+    Its own diffusion is slight while settling × height / diffusivity is under about 200.
+    """
+    faces = radius + (height - 2 * radius) * (1 - np.cos(np.linspace(0, np.pi, 301))) / 2
     flows = velocity * height * np.diff(3 * (faces / height) ** 2 - 2 * (faces / height) ** 3)
-    gaps = np.diff(np.concatenate([[0], (faces[1:] + faces[:-1]) / 2, [height]]))
+    gaps = np.diff(np.concatenate([faces[:1], (faces[1:] + faces[:-1]) / 2, faces[-1:]]))
     peclet = np.maximum(settling * gaps / diffusivity, 1e-12)
     up = diffusivity / gaps * peclet / np.expm1(peclet)
     down = up + settling
     exchange = np.diag(up[1:-1], -1) + np.diag(down[1:-1], 1) - np.diag(up[1:] + down[:-1])
     leaving: Floats = expm(length * exchange / flows[:, None]).sum(axis=1)
-    return float(flows @ leaving / flows.sum())
+    return float(flows @ leaving / (velocity * height))

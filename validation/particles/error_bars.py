@@ -65,7 +65,7 @@ def trial(seed: int) -> list[dict[str, Any]]:
             "fine_bar": finer.penetration_error,
             "fine_method": finer.method,
             "uptake_is_covered": all(
-                abs(share - finer.uptake[name]) <= size.uptake_error[name]
+                abs(share - finer.uptake.get(name, 0)) <= size.uptake_error[name]
                 for name, share in size.uptake.items()
             ),
         }

@@ -29,6 +29,7 @@ _ROUND_ISLAND = np.geomspace(1e-4, 0.1, 6)
 """Each island has strata on either side of it, which end at these shares of the air's flow rate."""
 _PATHS_PER_CHANGE = 24
 """A pass has at most this many further paths for each change of fate in the last."""
+_KEPT_STRATA = 4
 _AIM = 0.8
 """A pass aims at this share of the variance that is allowed."""
 _ROUND_OFF = 1e-12
@@ -220,8 +221,11 @@ def _next_strata(strata: Floats, basic: Floats, changes: Floats, allowed: Floats
     needed = (per_path / (_AIM * allowed**2)).max()
     most = max(_PATHS_PER_CHANGE * np.sqrt(changes.max(axis=1)).sum(), 2 * (len(strata) - len(basic)))
     count = min(needed, most, _MAX_PATHS)
+    # Strata near a change never widen, or a limit that is known well would lose its paths to one that is not.
+    is_near = np.convolve(deviations > deviations.max() / 2, np.ones(2 * _KEPT_STRATA)) > 0
+    is_near = is_near[_KEPT_STRATA - 1 :][: len(widths)]
     points = np.union1d(strata, basic)
-    paths = np.interp(points, strata, np.append(0, np.cumsum(count * portions)))
+    paths = np.interp(points, strata, np.append(0, np.cumsum(np.maximum(count * portions, is_near))))
     paths += np.interp(points, basic, np.arange(len(basic)))
     return np.interp(np.linspace(0, paths[-1], int(np.ceil(paths[-1])) + 1), paths, points)
 

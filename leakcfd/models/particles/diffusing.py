@@ -34,8 +34,8 @@ _DOUBLING_PECLET, _MAX_PECLET = 700.0, 3000.0
 much, and past the second its error estimate understates the smearing."""
 _INERTIA_ERROR = 0.15
 """First-order inertia is right to this multiple of the inertia number to the power 3/2."""
-_INTERCEPTION_ERROR = 0.15
-"""The first-order correction for interception is right to this fraction."""
+_INTERCEPTION_ERROR = 0.05
+"""At corners, where it is not smooth in the radius, interception is extrapolated to within this fraction."""
 _FLOW_ERROR_GAIN = 1.5
 """The flow's relative error changes the rate of loss by diffusion by at most this many times itself."""
 _ORDER_FOR_PROFILES = 6
@@ -76,8 +76,11 @@ def solve_diffusing(
 
     finest = transport_in(history.flow)
     shares, by_rates = finest.shares, np.zeros_like(finest.shares)
-    if particle.radius:  # Walls that come nearer by the radius undo what walls that recede by it do.
-        shares = 2 * shares - transport_in(history.flow, setback=particle.radius).shares
+    if (
+        particle.radius
+    ):  # Walls that recede by one and two radii are extrapolated to walls that advance by one.
+        once, twice = (transport_in(history.flow, setback=k * particle.radius).shares for k in (1, 2))
+        shares = 3 * (shares - once) + twice
     if doubt := loss_rates.relative_error(particle):
         by_rates = np.abs(transport_in(history.flow, rate_factor=1 / (1 + doubt)).shares - finest.shares)
     errors = np.array([estimate.error for estimate in history.convergence.estimates.values()])
@@ -96,10 +99,11 @@ def solve_diffusing(
 def _left_out(flows: ParticleFlows, particle: Particle) -> float:
     """Return a bound on the rest of inertia and of interception, and on falling back out of the mouth."""
     found = flows.mechanisms
-    inertia = _INERTIA_ERROR * found.inertia(particle) ** 1.5
-    return (
-        inertia + _INTERCEPTION_ERROR * found.interception(particle) + abs(found.fallen_in(particle)) ** 1.5
-    )
+    inertia, ratio = _INERTIA_ERROR * found.inertia(particle) ** 1.5, particle.radius / flows.domain.gap
+    # This bounds the cubic term of the exact march along a slit, in which the layer goes as √loss.
+    interception = 32 * ratio**3 / min(found.diffusion(particle), 0.4) ** 0.5
+    interception += _INTERCEPTION_ERROR * found.interception(particle)
+    return inertia + interception + abs(found.fallen_in(particle)) ** 1.5
 
 
 def _transport(

@@ -27,7 +27,8 @@ from leakcfd.models.section.result import section_solution
 from leakcfd.models.size_curve import microns, with_curve
 from leakcfd.models.solution import Comparison, SizeResult, Solution, compare
 
-_NONE_LEFT_OUTDOORS = 1e-9
+_NONE_LEFT_OUTDOORS = 0.05
+"""Where nothing falls in or out, so much of the tolerance that is left outdoors is numerical error."""
 _LEAST_ROOM = 0.3
 _LARGEST_POINT = 0.05
 """A particle that is wider than this share of the gap cannot be taken for a point."""
@@ -62,7 +63,8 @@ def solve_section_particles(
         return solve_section_particles(
             case.changed({"pollutant.interception": True}), workspace, progress, fields
         )
-    if not flows.plenum and max(abs(row.uptake[OUTDOORS]) for row in rows) < _NONE_LEFT_OUTDOORS:
+    may_fall = flows.plenum or any(abs(flows.mechanisms.fallen_in(one)) > 1e-9 for one in particles)
+    if not may_fall and max(abs(row.uptake[OUTDOORS]) for row in rows) < _NONE_LEFT_OUTDOORS * tolerance:
         rows = [_without_outdoors(row) for row in rows]
 
     shown = int(np.argmax([row.penetration for row in rows]))
@@ -157,9 +159,11 @@ def _size_result(
 
 
 def _without_outdoors(row: SizeResult) -> SizeResult:
-    """Return a size's figures without the share that never enters."""
-    uptake = {name: share for name, share in row.uptake.items() if name != OUTDOORS}
-    return replace(row, uptake=uptake, uptake_error={name: row.uptake_error[name] for name in uptake})
+    """Return a size's figures without the share that never enters, scaled to add up to 1 again."""
+    entered = 1 - row.uptake[OUTDOORS]
+    uptake = {name: share / entered for name, share in row.uptake.items() if name != OUTDOORS}
+    errors = {name: row.uptake_error[name] for name in uptake}
+    return replace(row, penetration=row.penetration / entered, uptake=uptake, uptake_error=errors)
 
 
 def _liu_nazaroff(case: Case, problem: FlowProblem, solution: Solution, diameter: float) -> Comparison:

@@ -1,3 +1,6 @@
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 
@@ -96,6 +99,37 @@ def test_a_bend_stops_heavy_particles_on_its_outer_wall():
     curve = solved([3, 80], bent, flow, {"tolerance": 0.02}, gravity="none").curve.columns()
     assert curve["penetration"][0] > 0.98
     assert curve["uptake"]["lower"][1] > 0.9
+
+
+def test_interception_of_a_diffusing_size_is_the_exact_marchs():
+    slit, flow = CRACK | {"height": "0.1 mm"}, {"mean_velocity": 0.003, "entrance": "developed"}
+    size = solved(3, slit, flow, gravity="none", interception=True).curve.best
+    exact, as_a_point = (marched(0.003, 1e-4, 0.01, float(diffusivity(3e-6, AIR)), 0, r) for r in (1.5e-6, 0))
+    assert size.method == "finite volumes"
+    assert abs(size.penetration - exact) <= size.penetration_error < (as_a_point - exact) / 2
+
+
+def test_a_size_gets_the_same_answer_whatever_others_are_asked_for():
+    bent, flow = {"kind": "crack", "height": "1 mm", "legs": ["4 mm", "4 mm"]}, {"pressure_drop": 1}
+    together = solved([0.004, 0.01, 3, 20], bent, flow).curve.sizes
+    assert [solved(size, bent, flow).curve.best for size in (0.01, 20)] == [together[1], together[3]]
+
+
+@pytest.mark.parametrize(("drop", "gravity"), [(1, "-x"), (1e-7, "-y")])
+def test_the_tolerance_is_met_where_most_particles_fall_past_the_mouth(drop, gravity):
+    crack = {"kind": "crack", "height": "0.5 mm", "length": "3 cm"}
+    size = solved(10**0.5, crack, {"pressure_drop": drop}, gravity=gravity).curve.best
+    assert max(size.penetration_error, *size.uptake_error.values()) < 0.01
+    assert size.converged
+
+
+def test_a_gas_and_a_diffusing_size_do_not_import_the_compiler():
+    program = (
+        "import sys, leakcfd; crack = dict(geometry=dict(kind='crack', height=1e-3, length=0.01), "
+        "flow=dict(pressure_drop=1)); leakcfd.run(dict(crack, walls=dict(all=dict(gamma=1e-5)))); "
+        "leakcfd.run(dict(crack, pollutant=dict(particle_diameter=5e-9))); sys.exit('numba' in sys.modules)"
+    )
+    subprocess.run([sys.executable, "-c", program], check=True)
 
 
 def test_sizes_share_one_flow():
