@@ -30,8 +30,8 @@ def main() -> None:
         with tempfile.TemporaryDirectory() as folder:
             blocks[name] = TABLES[name](Stopwatch(), Path(folder))
         print(f"\n{blocks[name]}", flush=True)
-    if arguments.update:
-        write_blocks(PAGE, blocks)
+        if arguments.update:
+            write_blocks(PAGE, blocks)
 
 
 if __name__ == "__main__":

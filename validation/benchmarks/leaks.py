@@ -124,10 +124,12 @@ def studies_table(watch: Stopwatch, folder: Path) -> str:
 
     def with_cracks(scale: int) -> Tables:
         heights = np.linspace(3e-4, 1e-3, scale).tolist()
-        return _house([_with_gas(_crack(1, folder) | {"height": height}, 1e-5) for height in heights], {})
+        return _house(
+            [_with_gas(_crack(1, folder) | {"height": height}, 1e-5) for height in heights], {"gas": "ozone"}
+        )
 
     def with_aerosol(scale: int) -> Tables:
-        sizes = {"from": "0.01 um", "to": "10 um", "count": 4 * scale}
+        sizes = {"from": "0.05 um", "to": "5 um", "count": 2 * scale}
         aerosol = {"mass_median_diameter": "0.5 um", "geometric_sd": 2.2}
         return _house([{"geometry": _crack(1, folder)}], {"particle_diameter": sizes, "aerosol": aerosol})
 
@@ -144,7 +146,7 @@ def studies_table(watch: Stopwatch, folder: Path) -> str:
         ),
         "Calibration of the rough crack": (leakcfd.calibrate, "calibrate", rough),
         "House with ozone, 1 resolved crack": (leakcfd.run_building, "building", with_cracks),
-        "House with 4 sizes, through a resolved crack": (leakcfd.run_building, "building", with_aerosol),
+        "House with 2 sizes, through a resolved crack": (leakcfd.run_building, "building", with_aerosol),
     }
     rows = [
         [
