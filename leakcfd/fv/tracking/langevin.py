@@ -234,8 +234,9 @@ def follow_paths(
     velocities: np.ndarray,
     fates: Ints,
     filtered: Floats,
+    steps: Ints,
 ) -> None:
-    """Follow particles until each reaches a boundary, and fill in the last four arguments.
+    """Follow particles until each reaches a boundary, and fill in the last five arguments.
 
     ``particle`` holds D, τ, vₛ and the radius. Vectors and places are complex numbers. ``velocities`` holds
     each particle's slip through the air on entry, and its velocity on return.
@@ -247,7 +248,8 @@ def follow_paths(
         point, air, _, _ = _air(cells, cell, place.real, place.imag)
         velocity, kick, survival = air + velocities[path], 0j, 1.0
         proposed, period, left, clearance, before, segment = math.inf, 0.0, 0.0, 0.0, 0.0, 0
-        for _ in range(max_steps):
+        while steps[path] < max_steps:
+            steps[path] += 1
             point, air, grad_a, grad_b = _air(cells, cell, place.real, place.imag)
             step = min(proposed, _REACH * stride / (_largest(_rates(grad_a, grad_b, velocity)) + 1e-30))
 

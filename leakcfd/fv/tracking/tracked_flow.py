@@ -71,6 +71,8 @@ class PathEnds:
     """The particles' last velocities, m/s, of shape (paths, 2)."""
     filtered: Floats
     """The chance that each porous region caught each particle on its way, of shape (paths, regions)."""
+    steps: Ints
+    """The number of steps that each path took."""
 
 
 class TrackedFlow:
@@ -180,7 +182,7 @@ class TrackedFlow:
         count, settling = len(cells), complex(*particle.settling_velocity) * (-1 if backwards else 1)
         velocities = np.full(count, settling) if slips is None else np.array(slips, dtype=complex)
         positions, fates = np.empty(count, dtype=complex), np.empty(count, dtype=np.int64)
-        filtered = np.zeros((count, self.regions))
+        filtered, steps = np.zeros((count, self.regions)), np.zeros(count, dtype=np.int64)
         follow_paths(
             self.tables._replace(psi=-self.tables.psi) if backwards else self.tables,
             self._walls,
@@ -198,9 +200,14 @@ class TrackedFlow:
             velocities,
             fates,
             filtered,
+            steps,
         )
         return PathEnds(
-            fates, positions.view(float).reshape(-1, 2), velocities.view(float).reshape(-1, 2), filtered
+            fates,
+            positions.view(float).reshape(-1, 2),
+            velocities.view(float).reshape(-1, 2),
+            filtered,
+            steps,
         )
 
     def _wall_segments(self, is_wall: Bools) -> WallSegments:

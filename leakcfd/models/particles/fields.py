@@ -17,7 +17,8 @@ from leakcfd.models.particles.sizes import PERFECT_SINK
 from leakcfd.models.section.walls import sample_walls
 from leakcfd.models.solution import PointFields, Solution
 
-_PATHS_PER_POINT, _STRIDE, _STEPS_PER_CELL = 4, 2.0, 8
+_PATHS, _MOST_PER_POINT, _STRIDE = 20_000, 4, 2.0
+"""About so many paths are traced back for a concentration field, with steps so much longer than usual."""
 _LANDINGS, _LANDINGS_PER_BIN = 8000, 150
 """So many further paths go to a deposition profile, and each step of it averages at least so many."""
 
@@ -58,19 +59,21 @@ class TrackedFields:
         """
         flow = self.release.flow
         cells, places = flow.cells.locate(plain.base_cell, plain.place)
+        repeats = int(np.clip(_PATHS // len(cells), 1, _MOST_PER_POINT))
+        steps = np.append(0, self.sample.ends.steps[self.sample.ends.fates != AIRBORNE])
         ends = flow.follow(
             self.particle.without_inertia(),
-            np.tile(cells, _PATHS_PER_POINT),
-            np.tile((2 * places - 1) @ [1, 1j] * (1 - 1e-6), _PATHS_PER_POINT),
+            np.tile(cells, repeats),
+            np.tile((2 * places - 1) @ [1, 1j] * (1 - 1e-6), repeats),
             np.random.default_rng(0),
             loss_rates=self.loss_rates,
             stride=_STRIDE,
-            max_steps=_STEPS_PER_CELL * len(flow.cells),
+            max_steps=int(3 * np.quantile(steps, 0.9)) + 100,
             backwards=True,
         )
         is_laden = (ends.fates != AIRBORNE) & (flow.tables.role[ends.fates] != WALL_SIDE)
         is_laden &= ends.fates != flow.names.index(self.domain.outlet)
-        arriving = (is_laden * (1 - ends.filtered.sum(axis=1))).reshape(_PATHS_PER_POINT, -1).mean(axis=0)
+        arriving = (is_laden * (1 - ends.filtered.sum(axis=1))).reshape(repeats, -1).mean(axis=0)
         return np.where(flow.tables.is_outdoors[cells], 1, arriving.clip(0, 1))
 
     def _deposition_flux(self, mesh: Mesh) -> Floats:

@@ -62,7 +62,7 @@ def solve_tracked(
             loss_rates=rates,
             stride=stride,
         )
-        values, sampling = _shares(sample, columns)
+        values, sampling = _shares(sample, columns, 1 + max(found.fallen_in(particle), 0))
         # A sample that happens to hold few landings also understates their variance.
         sampling = np.maximum(sampling, min(accuracy, 1.5 * diffusion * values[0]))
         levels.append(flows.level(flow, flow.space, values))
@@ -108,8 +108,13 @@ def _columns(flows: ParticleFlows) -> list[int]:
     return [*boundaries, *range(len(names), len(names) + len(domain.porous))]
 
 
-def _shares(sample: PathSample, columns: list[int]) -> tuple[Floats, Floats]:
-    """Return a sample's shares and their sampling errors, in the order of `SizeShares`."""
+def _shares(sample: PathSample, columns: list[int], most: float) -> tuple[Floats, Floats]:
+    """Return a sample's shares and their sampling errors, in the order of `SizeShares`.
+
+    Sampling error alone is not let carry the share that enters past the ``most`` that the mouth admits.
+    """
     entered = sample.weights.sum() - np.delete(sample.shares, columns).sum()
     errors = sample.errors[columns]
+    if most < entered < most + np.linalg.norm(errors):
+        entered = most
     return with_outdoors(sample.shares[columns], entered), np.append(errors, np.linalg.norm(errors))
