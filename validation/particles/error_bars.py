@@ -16,8 +16,8 @@ from validation.solver.error_bars import draw_coverage
 from validation.solver.leaks import SHAPES, random_leak
 
 SLOW = True
-FIRST_SEED = 30_000
-"""The particle solver's constants were set on seeds below 100, and from 20,000 to 20,011."""
+FIRST_SEED = 40_000
+"""The particle solver's constants were set on seeds below 40,000."""
 LEAKS, QUICK_LEAKS, SIZES = 60, 4, 8
 TOLERANCE, TIGHTER, AFFORDABLE_CELLS = 0.005, 5, 80_000
 FASTEST = 100

@@ -27,6 +27,8 @@ _NARROWEST = 0.05
 """At each end of a mouth the strata narrow to this share of the accuracy. A smaller loss may go unseen."""
 _ROUND_ISLAND = np.geomspace(1e-4, 0.1, 6)
 """Each island has strata on either side of it, which end at these shares of the air's flow rate."""
+_ROUND_BREAK = np.array([-0.03, -0.01, -0.003, 0, 0.003, 0.01, 0.03])
+"""Where the inflow breaks off, neighbours start far apart. Strata meet at these shares to either side."""
 _PATHS_PER_CHANGE = 24
 """A pass has at most this many further paths for each change of fate in the last."""
 _KEPT_STRATA = 4
@@ -171,9 +173,11 @@ class Release:
         first, last = np.searchsorted(aimed, [lowest, psi[:, :-1].ravel()])
         interval = np.repeat(np.arange(len(first)), last - first)
         target = np.arange(len(interval)) + (last - np.cumsum(last - first))[interval]
-        return np.unique(
-            np.append(before[interval + 1] - (aimed[target] - lowest[interval]), before[[0, -1]])
-        )
+        aimed = before[interval + 1] - (aimed[target] - lowest[interval])
+        flow_rate = self.flow.flow.flow_rate
+        breaks = np.unique(np.round(before[:-1][inflow.ravel() == 0] / flow_rate, 3))
+        beside_breaks = flow_rate * np.add.outer(breaks, _ROUND_BREAK).ravel()
+        return np.unique(np.concatenate([aimed, beside_breaks, before[[0, -1]]]).clip(0, before[-1]))
 
     def _starts(self, labels: Floats, before: Floats) -> tuple[Ints, np.ndarray]:
         """Return the cells and the places, as a + ib, at which particles with these labels start."""

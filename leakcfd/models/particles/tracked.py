@@ -25,6 +25,9 @@ _UPTAKE_ALLOWANCE = 2.0
 
 _UNCHECKED_ERROR = 0.04
 """In the first flow, tracking misjudges diffusion, inertia and interception by at most this fraction."""
+_INERTIAL_ERROR, _FULL_INERTIA, _FINER_FLOW_GAIN = 0.002, 0.3, 0.3
+"""Two flows can agree by chance. So from this inertia number on, the second flow's error is taken to be at
+least the first figure, and each further flow's is at least the last figure times the one before."""
 _STRIDE_RATIO = 0.75
 """Each finer flow has steps this much shorter."""
 _SEARCH = 4
@@ -66,11 +69,12 @@ def solve_tracked(
         # A sample that happens to hold few landings also understates their variance.
         sampling = np.maximum(sampling, min(accuracy, 1.5 * diffusion * values[0]))
         levels.append(flows.level(flow, flow.space, values))
-        # Losses go at most as 1 / flow.
-        by_flow = (
-            np.abs(values - before) if depth else unchecked + flows.flow_error * min(abs(1 - values[0]), 1)
-        )
-        errors = sampling + by_flow
+        if depth:
+            at_stake = min(inertia / _FULL_INERTIA, 50 * values[0], 50 * abs(1 - values[0]), 1)
+            least = _INERTIAL_ERROR * at_stake * _FINER_FLOW_GAIN ** (depth - 1)
+            errors = sampling + np.maximum(np.abs(values - before), least)
+        else:  # Losses go at most as 1 / flow.
+            errors = sampling + unchecked + flows.flow_error * min(abs(1 - values[0]), 1)
         if (depth or may_stop_at_first) and errors[0] <= tolerance:
             break
         if depth and sampling[0] > tolerance:  # Particles are trapped in an eddy, or the paths ran out.
