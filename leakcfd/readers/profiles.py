@@ -46,6 +46,8 @@ class ProfileTable:
     rejected: Bools
     """The table's own flags reject these rows."""
     crop: tuple[float, float] | None = None
+    assumed_units: dict[str, str] = field(default_factory=dict)
+    """A column of ``"x"`` or of ``"y"`` that stated no unit has been read in this one."""
     _used: set[int] = field(default_factory=set)
 
     def two_walls(self) -> list[Polyline]:
@@ -208,8 +210,11 @@ class ProfileTable:
         """
         marked, column = self.named_units(), replace(column, unit=self._unit(column, role))
         inherited = marked.pop() if len(marked) == 1 and not column.unit else None
+        assumed = self.units[role != "x"] or inherited
         self._used.add(column.position)
-        return column.si("m", assume=self.units[role != "x"] or inherited, missing=missing)
+        if not column.unit:
+            self.assumed_units[role] = assumed or "m"
+        return column.si("m", assume=assumed, missing=missing)
 
     def _column(self, role: str) -> Column:
         """Return a role's column, by its heading or, if there is no header, by its place."""

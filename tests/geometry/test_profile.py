@@ -64,6 +64,25 @@ def test_one_unit_in_the_header_serves_the_other_columns(tmp_path):
     assert domain.gap == pytest.approx(0.75 * MM)
 
 
+@pytest.mark.parametrize(
+    ("keys", "words"),
+    [
+        ({"header": "x (mm),lower,upper", "units": None}, "its heights, so mm was assumed"),
+        (
+            {"header": "x (mm),lower,upper", "units": None, "smooth": "2 mm"},
+            "600 mm high and only 45 mm long",
+        ),
+        ({"header": "x,lower (um),upper (um)", "units": None}, "for x, so [uµ]m was assumed"),
+        ({"units": "mm"}, "its heights, so mm was assumed"),
+    ],
+)
+def test_a_unit_that_makes_the_gap_dwarf_the_length_is_named(tmp_path, keys, words):
+    rows = [(0, 0, 600), (45, 0, 600)]
+    with pytest.raises(InputError, match=words):
+        domain_of(profile(tmp_path, rows=rows, **keys))
+    assert domain_of(profile(tmp_path, rows=rows, units={"x": "um", "y": "um"})).gap == pytest.approx(6e-4)
+
+
 def test_columns_can_be_chosen(tmp_path):
     domain = domain_of(
         profile(tmp_path, header="s,a,b", rows=WEDGE, columns={"x": 1, "lower": "a", "upper": "b"})

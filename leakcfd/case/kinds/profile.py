@@ -35,6 +35,8 @@ PINCHED = 0.1
 """A throat narrower than this share of the mean aperture is named in a note."""
 LONGEST_WITHOUT_UNITS = 1.0
 """A profile that names no unit is surely not in metres if it is longer than this many of them."""
+TALLEST_WITHOUT_UNITS = 2.0
+"""A profile that is over this many times as tall as it is long must state the unit of each axis."""
 
 
 class ProfileColumns(Table):
@@ -201,6 +203,7 @@ class ProfileGeometry(TableGeometry):
 
         walls = source.one_face() if self.height else source.two_walls()
         self._require_units(source, max(walls[0].x[-1] - walls[0].x[0], walls[0].length / 5))
+        self._require_proportions(source, walls)
         notes = list(source.table.notes)
         if self.crop:
             walls, note = cropped(walls, *self.crop)
@@ -237,6 +240,18 @@ class ProfileGeometry(TableGeometry):
         )
         notes += self._throat_notes(traces, undecided)
         return channel_domain(traces, sections=sections, notes=notes, faceted=not smoothing, reverse=reverse)
+
+    def _require_proportions(self, source: ProfileTable, walls: list[Polyline]) -> None:
+        """Refuse walls that span far more height than length, if that rests on a unit that was assumed."""
+        length, height = np.ptp(np.vstack([wall.points for wall in walls]), axis=0)
+        assumed = {} if isinstance(self.units, ColumnUnits) else source.assumed_units
+        if assumed and height > TALLEST_WITHOUT_UNITS * length:
+            what, unit = ("its heights", assumed["y"]) if "y" in assumed else ("x", assumed["x"])
+            raise InputError(
+                f"{self.source_name} names no unit for {what}, so {unit} was assumed. That makes the crack "
+                f"{mm(height)} high and only {mm(length)} long. Give the unit of each axis, as in "
+                'geometry.units = { x = "mm", y = "um" }, even if this shape is right.'
+            )
 
     def _throat_notes(self, traces: Traces, stray_x: Floats) -> list[str]:
         """Return a note on a very narrow throat, or refuse one that lies at a stray point."""
