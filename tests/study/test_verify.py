@@ -194,6 +194,24 @@ def test_a_blanket_has_no_groups_but_its_keys_are_variables():
     assert checked.worst < 0.02
 
 
+@pytest.mark.parametrize("pollutant", [{"gas": "ozone"}, {"gas": "NO2"}, {"diffusivity": 1e-5}])
+def test_l_star_takes_the_schmidt_number_of_the_cases_gas(pollutant):
+    case = CHANNEL | {"pollutant": pollutant}
+    checked = leakcfd.verify(
+        lambda l_star: l_star, case, quantity="l_star", over=[{"l_star": 0.05}], workers=1
+    )
+    assert checked.points[0]["groups"]["l_star"] == pytest.approx(0.05)
+
+
+def test_friction_needs_no_walls():
+    case = {table: CHANNEL[table] for table in ("geometry", "flow")}
+    assert (
+        leakcfd.verify(lambda: 24, case, quantity="friction", over=[{"x_plus": 0.1}], workers=1).worst < 0.01
+    )
+    with pytest.raises(leakcfd.InputError, match="walls"):
+        leakcfd.verify(lambda: 1, case, over=[{"x_plus": 0.1}], workers=1)
+
+
 def test_a_round_hole_has_poiseuilles_friction():
     hole = slit(geometry={"kind": "hole", "diameter": 1e-3, "depth": 0.2}, solver={"tolerance": 0.02})
     checked = leakcfd.verify(

@@ -21,6 +21,17 @@ CASE_KEYS = {
 _LENGTHS = {"l_star": ("reynolds", "schmidt"), "x_plus": ("reynolds",)}
 """These groups set the slenderness, together with the others that are listed."""
 _OF_LOGARITHM = ("sherwood", "transfer_units")
+_OF_FLOW = (
+    "friction",
+    "flow_rate",
+    "volume_flow",
+    "pressure_drop",
+    "mean_velocity",
+    "reynolds",
+    "geometry.hydraulic_aperture",
+)
+"""These quantities do not depend on what the walls take up."""
+_ANY_SLENDERNESS = 100.0
 
 
 def plan_verification(
@@ -43,6 +54,8 @@ def plan_verification(
     defaults: dict[str, Any] = {} if "uncertainty" in tables else {"uncertainty.in_sweeps": False}
     if quantity.removeprefix("groups.") in _OF_LOGARITHM and "relative" not in tables.get("solver", {}):
         defaults["solver.relative"] = True
+    if quantity.removeprefix("groups.") in _OF_FLOW and "walls" not in tables:
+        defaults["walls.all.gamma"] = 0
     sweep = Sweep.read(
         source, {**defaults, **(overrides or {})} | ({} if over is None else {"sweep": {"points": over}})
     )
@@ -64,6 +77,10 @@ def _with_slenderness(sweep: Sweep, point: dict[str, Any], length: str) -> Setti
     for group in _LENGTHS[length]:
         table, key = CASE_KEYS[group].split(".")
         value = point.get(CASE_KEYS[group], sweep.template.tables.get(table, {}).get(key))
+        if value is None and group == "schmidt":
+            case = sweep.template.case({CASE_KEYS["slenderness"]: _ANY_SLENDERNESS, **point})
+            if gas := case.resolved_gas():
+                value = case.resolved_air().kinematic_viscosity / gas.diffusivity
         if value is None:
             raise InputError(
                 f"a range of {length} sets the crack's length, for which it needs {CASE_KEYS[group]}. Give "
