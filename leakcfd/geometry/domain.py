@@ -12,6 +12,8 @@ from leakcfd.mesh.family import MeshFamily
 INLET, OUTLET, LOWER, UPPER, ISLANDS = "inlet", "outlet", "lower", "upper", "islands"
 """These are the usual names of the boundaries of a section along the flow."""
 WALL, SYMMETRY = "wall", "symmetry"
+_STRAIGHT = 1e-4
+"""Points lie on a straight line if they scatter across it by under this share of their scatter along it."""
 """These are the usual names of the boundaries of a front view."""
 FRAME = " cut off"
 """This names the closed, inert boundary where a crack runs off the side of its picture.
@@ -80,6 +82,27 @@ class Domain:
         """Return 2 if the inlet ends on a line of symmetry, and so is half of a gap, and otherwise 1."""
         edges = self.family.base.boundaries
         return 2 if self.symmetry and np.isin(edges[self.inlet], edges[self.symmetry]).any() else 1
+
+    @property
+    def is_half(self) -> bool:
+        """Return whether the mesh is half of the leak, whose other half lies beyond the line of symmetry.
+
+        That line is straight, or it runs unbroken from the inlet to the outlet. Any other such boundary only
+        lets air slip, as along the two sides of a box of outdoor air.
+        """
+        from scipy.sparse import coo_array
+        from scipy.sparse.csgraph import connected_components
+
+        if self.symmetry is None:
+            return False
+        points, boundaries = self.family.base.points, self.family.base.boundaries
+        edges = boundaries[self.symmetry]
+        on_line = points[np.unique(edges)]
+        along, across = np.linalg.svd(on_line - on_line.mean(axis=0), compute_uv=False)
+        graph = coo_array((np.ones(len(edges)), tuple(edges.T)), shape=(len(points), len(points)))
+        run = connected_components(graph.tocsr(), directed=False)[1]
+        is_unbroken = np.isin(run[boundaries[self.inlet]], run[boundaries[self.outlet]]).any()
+        return bool(across < _STRAIGHT * along or is_unbroken)
 
     @property
     def full_gap(self) -> float:

@@ -54,6 +54,19 @@ def test_one_kind_of_crack_contradicts_the_test_and_says_so():
     assert "ACH50 of 11 /h and an exponent of 0.95" in result.warnings[0]
 
 
+def test_an_exponent_that_was_assumed_is_not_called_given():
+    envelope = {"air_change_rate_50": "5 /h", "walls": {"case": crack(1e-3)}}
+    (warning,) = solve_building(house({"envelope": envelope}, **BY_BAKER)).warnings
+    assert "the 5 /h given and the 0.65 assumed by default" in warning
+    advised = {
+        "air_change_rate_50": "5 /h",
+        "mix": [{"case": crack(1e-3)}, {"name": "holes", "exponent": 0.5}],
+    }
+    assert figures(solve_building(house({"envelope": advised}, **BY_BAKER))) == pytest.approx(
+        (5, 0.65), rel=1e-3
+    )
+
+
 @settings(max_examples=8, deadline=None, derandomize=True)
 @given(st.floats(0.58, 0.95), st.floats(0.5, 30), st.booleans())
 def test_the_widths_of_a_mix_meet_both_figures_by_bakers_formula(exponent, leakage, is_distribution):

@@ -1,5 +1,6 @@
 import math
 
+import meshio
 import numpy as np
 import pytest
 
@@ -37,6 +38,34 @@ def test_a_crack_sized_by_leakage_area_passes_that_flow_at_4_pa():
     assert 12 * 1.813e-5 * 0.03 * velocity / 1e-6 + 0.75 * ROOM_DENSITY * velocity**2 == pytest.approx(
         4, rel=1e-3
     )
+
+
+def test_half_a_mesh_stands_for_the_whole_crack(tmp_path, monkeypatch):
+    monkeypatch.setenv(CACHE_VARIABLE, str(tmp_path))
+    corners = [(0, 0, 0), (30, 0, 0), (30, 0.5, 0), (0, 0.5, 0)]
+    meshio.write_points_cells(tmp_path / "half.vtu", corners, [("quad", [[0, 1, 2, 3]])])
+    sides = {"inlet": "xmin", "outlet": "xmax", "symmetry": "ymax"}
+    case = QUICK | {"geometry": {"kind": "mesh", "file": str(tmp_path / "half.vtu"), "units": "mm", **sides}}
+    stored = str(cached_leak_models([LeakOrder(load_case(case))])[0].save(tmp_path / "half.json"))
+    poiseuille = 10 * 4 * 1e-9 / (12 * 1.813e-5 * 0.03)
+
+    def check(leak):
+        found = solve_building(exhausted(leak | {"width": "10 m"}, flow=0.001)).leaks.crack
+        assert (found.flow_at_4_pa, found.width) == pytest.approx((poiseuille, 10), rel=0.02)
+
+    check({"case": case})
+    check({"model_file": stored})
+    (tmp_path / "half.vtu").unlink()
+    check({"model_file": stored})
+
+
+def test_slip_along_two_sides_of_the_outdoor_air_does_not_halve_a_mesh(tmp_path):
+    points = [(x, y, 0) for x in (-1.0, 0.0) for y in (-1, 0, 1, 2)] + [(9, 0, 0), (9, 1, 0)]
+    quads = [[0, 4, 5, 1], [1, 5, 6, 2], [2, 6, 7, 3], [5, 8, 9, 6]]
+    meshio.write_points_cells(tmp_path / "box.vtu", points, [("quad", quads)])
+    sides = {"inlet": "xmin", "outlet": "xmax", "symmetry": ["ymin", "ymax"]}
+    case = QUICK | {"geometry": {"kind": "mesh", "file": str(tmp_path / "box.vtu"), "units": "mm", **sides}}
+    assert not load_case(case).geometry.domain().is_half
 
 
 def test_an_envelope_shares_its_blower_door_leakage():

@@ -39,7 +39,7 @@ from leakcfd.building.export.contam_files import (
 from leakcfd.building.export.energyplus import USUAL_PRESSURES
 from leakcfd.building.model.law_store import LawStore
 from leakcfd.building.model.leak_laws import CrackLaw
-from leakcfd.building.model.leakage import CrackKind, ParallelCracks
+from leakcfd.building.model.leakage import CrackKind, ParallelCracks, copies_of
 from leakcfd.building.network import ROOM_AIR
 from leakcfd.building.schema.building import keyed
 from leakcfd.building.schema.openings import RATING_PRESSURE, TEST_PRESSURE
@@ -322,12 +322,13 @@ class _Editor:
         ).tolist()
         room = EnteringAir(ROOM_AIR, (ROOM_AIR, ROOM_AIR))
         (new,) = leak_elements(ParallelCracks([CrackKind(old.name, law)], np.array([rated])), room, room)
-        text = replace(new, icon=old.icon).text(old.name, f"{_LABEL}{rated:.4g} m of {one.leak.name}")
+        width = rated / copies_of(one.leak.crack)
+        text = replace(new, icon=old.icon).text(old.name, f"{_LABEL}{width:.4g} m of {one.leak.name}")
         self.edit.replace(old.places, f"{old.number} {text}")
         one.record["replaced"] = {
             "was": old.kind,
             "type": new.kind,
-            "width": rated,
+            "width": width,
             "error": new.error,
             "flow_ratio_at_50_pa": rated / tested,
         }

@@ -17,9 +17,12 @@ from leakcfd.building.schema.common import OUTDOORS_NAME
 from leakcfd.building.schema.openings import RATING_PRESSURE, TEST_PRESSURE, Crack, Leak, MixMember
 from leakcfd.building.schema.zones import Zone
 from leakcfd.building.step_functions import HOUR
+from leakcfd.case.kinds.mesh import MeshGeometry
+from leakcfd.case.schema import load_case
 from leakcfd.errors import InputError
 from leakcfd.properties.air import Air
 from leakcfd.readers.blower_door import read_blower_door
+from leakcfd.study.calibration.leak_model import read_leak_tables
 from leakcfd.study.points import group_warnings
 
 _TILT_PER_EXPONENT = 20.0
@@ -42,6 +45,8 @@ class CrackKind:
     law: LeakLaw
     height: float | None = None
     """The crack has this height, in m, if it is one point of a distribution of heights."""
+    copies: int = 1
+    """The whole crack is this many copies of the one that the law describes: 2 if half of it is meshed."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +55,7 @@ class ParallelCracks:
 
     kinds: Sequence[CrackKind]
     sizes: Floats
-    """Each kind's flow is multiplied by this size: a width in m, or a flow coefficient in m³/(s Paⁿ)."""
+    """Each kind's flow is multiplied by this size: a width in m × its ``copies``, or C in m³/(s Paⁿ)."""
 
     def sized(self, sizes: Floats) -> Self:
         """Return the same kinds of crack at other sizes."""
@@ -93,7 +98,7 @@ class ParallelCracks:
                 "name": kind.name,
                 "model": kind.law.name,
                 "height": kind.height,
-                "width": None if kind.law.name == "constant" else float(self.sizes[index]),
+                "width": None if kind.law.name == "constant" else float(self.sizes[index]) / kind.copies,
                 "share_at_4_pa": float(rating[index] / rating.sum()),
                 "share_at_50_pa": float(test[index] / test.sum()),
             }
@@ -108,6 +113,24 @@ class ParallelCracks:
         }
 
 
+def copies_of(crack: Crack) -> int:
+    """Return 2 if a crack's case or model file is of a mesh of half of the leak, and otherwise 1."""
+    case = crack.case
+    if case is None and crack.model_file:
+        tables = read_leak_tables(crack.model_file).case
+        if "inlet" not in tables["geometry"] or "symmetry" not in tables["geometry"]:
+            return 1
+        try:
+            case = load_case(tables, {"flow.pressure_drop": RATING_PRESSURE})
+            return 1 + case.geometry.domain().is_half
+        except InputError:  # the mesh's file is gone, so its line of symmetry is taken at its word
+            return 2
+    geometry = case and case.geometry
+    return 1 + (
+        isinstance(geometry, MeshGeometry) and geometry.symmetry is not None and geometry.domain().is_half
+    )
+
+
 def crack_kinds(mix: Sequence[MixMember], laws: LawStore, building: Building) -> list[CrackKind]:
     """Return a mix's kinds of crack. A distribution of heights has one for each point of its quadrature."""
     kinds = []
@@ -115,7 +138,7 @@ def crack_kinds(mix: Sequence[MixMember], laws: LawStore, building: Building) ->
         name = member.name or (member.case and member.case.title) or f"member {index + 1}"
         with keyed(f"mix.{index}"):
             if member.heights is None:
-                kinds.append(CrackKind(name, laws.law(member, building)))
+                kinds.append(CrackKind(name, laws.law(member, building), copies=copies_of(member)))
                 continue
             for height in member.heights.quadrature[0].tolist():
                 law = laws.law(_at_height(member, height), building)
@@ -320,8 +343,10 @@ class TestedEnvelope:
         if envelope.blower_door and envelope.exponent != type(envelope).model_fields["exponent"].default:
             yield f"zones.{self.zone.name}.envelope.exponent is not used: the blower_door table gives it."
         leakage = found["given_air_change_rate_50"]
-        is_stated = self.reach or envelope.blower_door or "exponent" in envelope.model_fields_set
-        is_bent = is_stated and abs(found["exponent"] - self.given.exponent) > EXPONENT_ALLOWANCE
+        is_stated = envelope.blower_door or "exponent" in envelope.model_fields_set
+        is_bent = (self.reach or is_stated) and abs(
+            found["exponent"] - self.given.exponent
+        ) > EXPONENT_ALLOWANCE
         if not is_bent and abs(np.expm1(self.given.excess(self.flows))) <= FLOW_ALLOWANCE:
             return
         if is_bent and self.reach:
@@ -332,14 +357,15 @@ class TestedEnvelope:
             )
         else:
             mend = (
-                "A single crack is matched to the test only at 4 Pa, and the zone's other leaks count too. "
-                "To meet both figures, give the envelope a mix whose proportions are left open."
+                "One kind of crack is sized to match the test at 4 Pa only, and the zone's other leaks add "
+                "to it. To match at 50 Pa too, give the envelope narrow and wide leaks, which the run will "
+                'balance, as in mix = [{ case = "crack.toml" }, { name = "holes", exponent = 0.5 }].'
             )
         yield (
             f"zones.{self.zone.name}.envelope: a blower door would measure an ACH50 of "
             f"{found['air_change_rate_50']:.3g} /h and an exponent of {found['exponent']:.2f} on the "
-            f"modelled leaks, not the {leakage:.3g} /h and "
-            f"{self.given.exponent:.2f} given. {mend}"
+            f"modelled leaks, not the {leakage:.3g} /h given and the {self.given.exponent:.2f} "
+            f"{'given' if is_stated else 'assumed by default'}. {mend}"
         )
 
 
@@ -413,7 +439,9 @@ def place_leaks(building: Building, laws: LawStore, tests: Mapping[str, BlowerDo
                 raise InputError(f'two leaks are called "{name}". Rename one.')
             if (mix := _mix(building, leak)) and id(mix) not in mixes:
                 mixes[id(mix)] = crack_kinds(mix, laws, building)
-            kinds = mixes[id(mix)] if mix else [CrackKind(name, laws.law(leak, building))]
+            kinds = (
+                mixes[id(mix)] if mix else [CrackKind(name, laws.law(leak, building), copies=copies_of(leak))]
+            )
             placed.append(PlacedLeak(key, name, leak, ParallelCracks(kinds, _sizes(leak, kinds))))
             if leak.insulation and building.species.gas:
                 uptake_velocity(building.species, leak.insulation, InputSample(), default="fibreglass")
@@ -483,7 +511,7 @@ def _sizes(leak: Leak, kinds: Sequence[CrackKind]) -> Floats:
             "a width needs a case or model_file, and a model other than constant. "
             "For a constant leak, give a flow_coefficient or leakage_area."
         )
-    return np.array([leak.width])
+    return np.array([leak.width * kinds[0].copies])
 
 
 def _size_mixes(
