@@ -77,9 +77,11 @@ class WholeHouse:
             ]
         if not rows:
             raise InputError(f"{table.path} has no measured value. Fill in a row.")
-        notes = [f"{table.path}: {one.label} is not used." for one in table.columns if one not in used]
+        notes = [f"{table.path.name}: {one.label} is not used." for one in table.columns if one not in used]
         empty = sorted(set(table.lines.tolist()) - {row["line"] for row in rows})
-        notes += [f"{table.path}, line {line}: there is no value, so the row is left out." for line in empty]
+        notes += [
+            f"{table.path.name}, line {line}: there is no value, so the row is left out." for line in empty
+        ]
         return cls(rows, building.node(str(rows[0]["zone"])), [*table.notes, *notes], {})
 
     def compare(self, simulation: Simulation) -> tuple[list[dict[str, Any]], Floats]:

@@ -35,28 +35,29 @@ def _with_means(solution: Solution, curve: SizeCurve, aerosol: Aerosol, toleranc
     spread = aerosol.geometric_sd
     diameters, values, errors = map(curve.column, ("diameter", "penetration", "penetration_error"))
     means: dict[str, float] = {}
-    widest = 0.0
+    coverage_errors = []
     for name, median in (("number", aerosol.count_median), ("mass", aerosol.mass_median)):
-        mean, bar, coverage_error = lognormal_mean(diameters, values, errors, median, spread)
-        means |= {f"{name}_penetration": mean, f"{name}_penetration_error": min(bar + coverage_error, 1.0)}
-        widest = max(widest, coverage_error)
+        mean, bar, between, beyond = lognormal_mean(diameters, values, errors, median, spread)
+        means |= {f"{name}_penetration": mean, f"{name}_penetration_error": min(bar + between + beyond, 1.0)}
+        coverage_errors.append((between + beyond, between, beyond))
+    widest, between, beyond = max(coverage_errors)
     low, high = aerosol.count_median / spread**3.5, aerosol.mass_median * spread**3.5
-    warning = (
-        f"The sizes listed leave the aerosol's mean penetration uncertain by {widest:.2g}. It spans "
-        f"{1e6 * low:.2g} to {1e6 * high:.2g} µm: cover that in pollutant.particle_diameter, with more sizes."
-    )
+    remedy = "List more sizes in pollutant.particle_diameter."
+    if beyond > between:
+        remedy = f"Extend pollutant.particle_diameter to cover {1e6 * low:.2g} to {1e6 * high:.2g} µm."
+    warning = f"The sizes listed leave the aerosol's mean penetration uncertain by {widest:.2g}. {remedy}"
     solution = replace(solution, aerosol=AerosolMeans(**means))
     return solution.with_warnings(warning) if widest > tolerance else solution
 
 
 def lognormal_mean(
     diameters: Floats, values: Floats, errors: Floats, median: float, geometric_sd: float
-) -> tuple[float, float, float]:
-    """Return the mean of a curve over a lognormal distribution of diameters, and two error bars.
+) -> tuple[float, float, float, float]:
+    """Return the mean of a curve over a lognormal distribution of diameters, and three error bars.
 
     The curve is a monotone cubic (PCHIP) in ln(diameter) through ``values``. The first bar is the mean of
     their own ``errors``. The second is for the sizes between them, where it is the cubic's distance from
-    straight lines, and for the sizes beyond them. The three arrays have shape (sizes,).
+    straight lines. The third is for the sizes beyond them. The three arrays have shape (sizes,).
     """
     from scipy.interpolate import PchipInterpolator
 
@@ -78,4 +79,4 @@ def lognormal_mean(
         below,
         1 - above,
     ]
-    return float(weights @ smooth), float(weights @ np.interp(wanted, known, errors)), between + float(beyond)
+    return float(weights @ smooth), float(weights @ np.interp(wanted, known, errors)), between, float(beyond)

@@ -75,7 +75,7 @@ def read_blower_door(path: Path) -> tuple[Floats, Floats, list[str]]:
     idle = _fan_is_off(pressures, pressure, flow, running)
     if (lacking := ~running & ~idle).any():
         table.notes.append(
-            f"{path}: line {listed_lines(table.lines[lacking])} lacks a reading, and is left out."
+            f"{path.name}: line {listed_lines(table.lines[lacking])} lacks a reading, and is left out."
         )
     _require_one_test(table.where(running), pressure[running])
     if not (adjusted or _says_it_is_adjusted(table, stated)):
@@ -225,7 +225,7 @@ def _baselines(table: DataTable, readings: list[tuple[int, float]], running: Boo
         baselines = np.where(np.isnan(own), np.nanmean(own, axis=1, keepdims=True), own).mean(axis=0)
     sources = [one.label for one in columns] or [f"line {listed_lines(line for line, _ in readings)}"]
     table.notes.append(
-        f"{table.path}: the baseline of {baselines[running].mean():.3g} Pa ({', '.join(sources)}) was "
+        f"{table.path.name}: the baseline of {baselines[running].mean():.3g} Pa ({', '.join(sources)}) was "
         "subtracted from the pressures."
     )
     return baselines

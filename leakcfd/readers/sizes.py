@@ -111,7 +111,7 @@ class ScanTable:
             notes.append(f"the scan in {word} {listed_lines(flags)} is flagged ({first}), and is left out.")
         if others := {row.place for row in filled} - {scan.place for scan in scans}:
             notes.append(f"{word} {listed_lines(others)} is no scan, and is left out.")
-        return replace(channels, notes=[f"{self.path}: {note}" for note in notes])
+        return replace(channels, notes=[f"{self.path.name}: {note}" for note in notes])
 
     @cached_property
     def _statements(self) -> Statements:
@@ -348,7 +348,7 @@ def read_distribution(path: Path) -> SizeChannels:
             f"{path}: {column.label} and {rivals[0].label} could each be the distribution. Keep one."
         )
     table.notes.extend(
-        f"{path}: {one.label} is not used."
+        f"{path.name}: {one.label} is not used."
         for one in table.columns
         if one is not column and one.heading != heading
     )

@@ -117,7 +117,19 @@ def test_a_reactive_gas_with_no_measured_loss_stops_the_run():
 def test_a_gas_of_the_users_own_is_taken_as_inert():
     result = leakcfd.run_building(closed_house(TRACER))
     assert result.zones["h"].io_ratio == pytest.approx(1)
-    assert "as an inert gas would" in repr(result)
+    assert "as for an inert gas" in repr(result)
+
+
+def test_the_summary_reads_plainly_and_names_a_record_without_its_folder(tmp_path):
+    (tmp_path / "pm.csv").write_text("time,PM2.5 (ug/m3)\n2024-07-01 10:00,9\n2024-07-01 11:00,12\n")
+    building = {
+        "pollutant": {"particle_diameter": "0.3 um"},
+        "outdoor": {"file": str(tmp_path / "pm.csv"), "column": 2},
+        "zones": [{"name": "room", "volume": "45 m3", "air_change_rate": "1 /h"}],
+    }
+    result = leakcfd.run_building(building)
+    assert "the run takes a loss of 0.13 /h for" in repr(result) and "within round-off" in repr(result)
+    assert any(warning.startswith("pm.csv: ") for warning in result.warnings)
 
 
 def test_the_result_names_its_sources_and_runs_again(tmp_path):

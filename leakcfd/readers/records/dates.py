@@ -109,8 +109,8 @@ def _in_consecutive_order(
             f'"mdy", or {_EXAMPLE}',
         )
     column.table.notes.append(
-        f"{column.table.path}: the dates are read as {order}, the one order in which the days follow one "
-        "another; set date_order if that is wrong"
+        f"{column.table.path.name}: the dates are read as {order}, the one order in which the days follow "
+        "one another; set date_order if that is wrong"
     )
     return readings[order]
 

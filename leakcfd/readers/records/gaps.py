@@ -21,7 +21,9 @@ def build_series(column: Column, values: Floats, stamps: Stamps, options: Record
     notes: list[str] = []
     rows = np.flatnonzero(~np.isnan(values))
     if len(rows) < 2:
-        causes = (note.removeprefix(f"{path}:") for note in column.table.notes if " are left out" in note)
+        causes = (
+            note.removeprefix(f"{path.name}:") for note in column.table.notes if " are left out" in note
+        )
         problem = f"{path}: {column.label} has {len(rows)} valid readings, and a record needs at least two"
         raise InputError(";".join([problem, *causes]))
     newest_first = stamps.seconds[rows[0]] > stamps.seconds[rows[-1]]
@@ -31,7 +33,9 @@ def build_series(column: Column, values: Floats, stamps: Stamps, options: Record
     times, readings = _without_duplicates(column, values, stamps, rows, notes)
     unread = np.setdiff1d(stamps.seconds, times)
     if outside := np.count_nonzero((unread < times[0]) | (unread > times[-1])):
-        notes.append(f"{path}: {column.label} has no valid reading in {outside} rows at its start or end")
+        notes.append(
+            f"{path.name}: {column.label} has no valid reading in {outside} rows at its start or end"
+        )
 
     are_means = (is_regular or stamps.lengths is not None) and stamps.mark != "instant"
     if stamps.lengths is None:
@@ -47,7 +51,8 @@ def build_series(column: Column, values: Floats, stamps: Stamps, options: Record
     start = EPOCH + timedelta(seconds=origin) if stamps.dated else None
     if not stamps.dated and origin != 0:
         notes.append(
-            f"{path}: its first reading, at {format_time(None, origin)}, is taken as the start of the run"
+            f"{path.name}: its first reading, at {format_time(None, origin)}, is taken as the start of "
+            "the run"
         )
     ends = times + lengths
     if are_means:
@@ -110,7 +115,7 @@ def _without_duplicates(
     path = column.table.path
     copies = np.append(False, (np.diff(stamps.seconds[rows]) == 0) & (np.diff(values[rows]) == 0))
     if copies.any():
-        notes.append(f"{path}: {copies.sum()} repeated rows are counted once")
+        notes.append(f"{path.name}: {copies.sum()} repeated rows are counted once")
     rows = rows[~copies]
     times, group, counts = np.unique(stamps.seconds[rows], return_inverse=True, return_counts=True)
     if counts.max() == 1 or (not stamps.dated and stamps.mark == "instant" and _are_jumps(rows, group)):
@@ -126,7 +131,7 @@ def _without_duplicates(
             f"{path}: {clash}, and {clashes - 1} more times repeat. Keep one site and one instrument in the "
             "file, or set time_columns to all the columns of the date and the time of day"
         )
-    notes.append(f"{path}: {clash}; readings that share a time ({clashes} such times) are averaged")
+    notes.append(f"{path.name}: {clash}; readings that share a time ({clashes} such times) are averaged")
     return times, np.bincount(group, values[rows]) / counts
 
 
@@ -183,7 +188,7 @@ def _describe(path: Path, start: datetime | None, gaps: list[Gap], options: Reco
         if these := [gap for gap in gaps if gap.is_long == is_long]:
             longest = max(these, key=lambda gap: gap.duration)
             notes.append(
-                f"{path}: {len(these)} {kind} gap{'s' * (len(these) > 1)}, "
+                f"{path.name}: {len(these)} {kind} gap{'s' * (len(these) > 1)}, "
                 f"{sum(gap.duration for gap in these) / HOUR:g} h in all, filled with {fill}; "
                 f"the longest is {longest.duration / HOUR:g} h from {format_time(start, longest.begin)}"
             )

@@ -254,7 +254,7 @@ class RecordTable:
 
     def warn(self, text: str) -> None:
         """Add a warning that starts with the file's name."""
-        self.table.notes.append(f"{self.path}: {text}")
+        self.table.notes.append(f"{self.path.name}: {text}")
 
     def leave_out(self, what: str, advice: str | None = None) -> None:
         """List something as left out. With `advice` on how to keep it, also warn of it."""

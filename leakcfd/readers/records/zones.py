@@ -201,7 +201,7 @@ def check_for_summer_time(table: DataTable, clock: Floats) -> None:
             "or drop the row"
         )
     if sign := _skipped_hour(clock):
-        table.notes.append(f"{table.path}: {sign}; if the file follows summer time, {TIMEZONE_ADVICE}")
+        table.notes.append(f"{table.path.name}: {sign}; if the file follows summer time, {TIMEZONE_ADVICE}")
 
 
 def sign_of_summer_time(clock: Floats) -> str | None:

@@ -165,7 +165,8 @@ def find_layout(path: Path, sheet: Sheet) -> TableLayout:
         ],
     }
     notes = [
-        f"{path}: {what} are left out ({len(found)}; line {found[0][0]} has {' '.join(found[0][1])[:40]!r})"
+        f"{path.name}: {what} are left out ({len(found)}; line {found[0][0]} has "
+        f"{' '.join(found[0][1])[:40]!r})"
         for what, found in passed_over.items()
         if found
     ]

@@ -149,7 +149,9 @@ class Column:
         if assume and not np.allclose(
             _conversion(known_unit(assume) or assume, unit) or 0, conversion, atol=0
         ):
-            self.table.notes.append(f"{self.table.path}: {self.label} is read in {written}, not in {assume}")
+            self.table.notes.append(
+                f"{self.table.path.name}: {self.label} is read in {written}, not in {assume}"
+            )
         return conversion[0] * values + conversion[1]
 
     def with_cells(self, cells: list[str]) -> "Column":
@@ -277,7 +279,7 @@ class DataTable:
             raise InputError(f"{self.path}: every row is flagged as bad in {flags[0].label}.")
         if rejected.any():
             self.notes.append(
-                f"{self.path}: line {listed_lines(self.lines[rejected])} is flagged, and is left out."
+                f"{self.path.name}: line {listed_lines(self.lines[rejected])} is flagged, and is left out."
             )
         if not flags:
             return self, rejected

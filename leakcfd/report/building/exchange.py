@@ -9,7 +9,7 @@ from leakcfd.building.export.contam import CHECKED_PRESSURES
 from leakcfd.building.export.text import Export
 from leakcfd.report.text import columns, number
 
-_STAMPS = {"start": "start of a mean", "end": "end of a mean", "instant": "instant"}
+_STAMPS = {"start": "start of period", "end": "end of period", "instant": "instant"}
 _EVERYDAY_UNITS = {"K": ("°C", 1, -273.15), "": ("%", 100, 0), "Pa": ("hPa", 0.01, 0)}
 
 
@@ -28,7 +28,7 @@ def record_summary(key: str, account: Mapping[str, Any]) -> str:
         facts.append(
             ("Not read", ", ".join(unused[:12]) + f" and {len(unused) - 12} more" * (len(unused) > 12))
         )
-    header = ("Quantity", "Column", "Unit in file", "Stamps mark", "Readings", "Mean", "First", "Last")
+    header = ("Quantity", "Column", "Unit in file", "Timestamp marks", "Readings", "Mean", "First", "Last")
     table = columns([header, *map(_quantity_row, account["quantities"])])
     return f"{key}: {account['file']}\n{columns(facts)}\n\n{table}"
 

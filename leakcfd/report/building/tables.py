@@ -13,6 +13,7 @@ Show = Callable[[float | None], str]
 Quantities = dict[str, tuple[str, Show]]
 """This maps a result key to its label, and to the function that writes its value."""
 _MAX_DECIMALS = 6
+_ROUND_OFF = 1e-10
 _COMPARED = {"models": "Leak model", "strategies": "Strategy", "scenarios": "Scenario"}
 
 
@@ -333,16 +334,16 @@ def outdoor_note(solution: BuildingSolution) -> str:
 def default_notes(solution: BuildingSolution) -> list[str]:
     """Return a sentence for each loss that the file left unstated, which says what stood in for it."""
     words = {
-        "envelope_penetration": ("cracks or penetration", "a penetration of {:g}", "less"),
-        "loss_per_hour": ("loss to surfaces", "a loss of {:g} /h", "more"),
+        "envelope_penetration": ("cracks or penetration", "a penetration of {:g}", "a lower penetration"),
+        "loss_per_hour": ("loss to surfaces", "a loss of {:g} /h", "a higher loss"),
     }
     notes = []
     for default in solution.defaults:
         lacking, amount, at_other_sizes = words[default.quantity]
-        taken = f"{', '.join(default.tables)}: with no {lacking} stated, {solution.pollutant.name} has "
-        taken += amount.format(default.value)
+        taken = f"{', '.join(default.tables)}: with no {lacking} stated, the run takes "
+        taken += f"{amount.format(default.value)} for {solution.pollutant.name}"
         if default.source is None:
-            notes.append(f"{taken}, as an inert gas would. leakcfd holds no measurement of it.")
+            notes.append(f"{taken}, as for an inert gas. leakcfd holds no measurement of it.")
             continue
         low, high = default.interval
         notes.append(f"{taken}, as measured ({low:g} to {high:g}; {default.source}).")
@@ -367,7 +368,9 @@ def _pollutant_summary(solution: BuildingSolution, is_first: bool) -> str:
     )
     blocks = ["\n".join(_right_aligned(table)) for table in tables if table.rows]
     blocks.insert(1, band_note(solution))
-    closing = f"The budget closes to {solution.budget.balance_error:.0e} of what entered."
+    imbalance = solution.budget.balance_error
+    within = "round-off" if imbalance < _ROUND_OFF else f"{imbalance:.0e} of what entered"
+    closing = f"The pollutant's mass balances to within {within}."
     if not solution.converged:
         closing += "\nA leak model did not reach its tolerance."
     notes = ["\n".join(default_notes(solution)), outdoor_note(solution), closing]

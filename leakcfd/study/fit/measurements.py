@@ -189,7 +189,9 @@ class MeasurementTable:
         if (wrong := (times < 0) | (times > LONGEST_EXPOSURE)).any():
             raise column.error(int(wrong.argmax()), "should count from 0, when the exposure starts")
         if column.unit is None:
-            self.table.notes.append(f"{self.table.path}: {column.label} has no unit, and is read in seconds.")
+            self.table.notes.append(
+                f"{self.table.path.name}: {column.label} has no unit, and is read in seconds."
+            )
         return times.tolist()
 
     def _penetrations(self, column: Column) -> Floats:

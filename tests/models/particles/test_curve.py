@@ -64,7 +64,8 @@ def test_the_mean_of_a_smooth_step_is_within_its_bar(count):
     """Averaging one normal distribution function over another normal has a closed form."""
     diameters = np.geomspace(1e-8, 1e-4, count)
     values = norm.sf(np.log(diameters / 2e-6) / 0.8)
-    mean, _, bar = lognormal_mean(diameters, values, 0 * values, 1e-6, 2.0)
+    mean, _, between, beyond = lognormal_mean(diameters, values, 0 * values, 1e-6, 2.0)
+    bar = between + beyond
     assert abs(mean - norm.cdf(np.log(2) / np.hypot(0.8, np.log(2)))) <= bar < 2 / count**1.5
 
 
@@ -83,7 +84,12 @@ def test_mass_weights_the_larger_sizes():
 def test_sizes_that_miss_the_aerosol_widen_its_bar():
     found = solved([5, 6, 7], aerosol={"count_median_diameter": "1 um", "geometric_sd": 2})
     assert found.aerosol.number_penetration_error > 0.8
-    assert any("cover that in pollutant.particle_diameter" in warning for warning in found.warnings)
+    assert any("Extend pollutant.particle_diameter" in warning for warning in found.warnings)
+
+
+def test_sizes_that_span_the_aerosol_thinly_are_asked_to_be_more():
+    found = solved([5, 7], aerosol={"count_median_diameter": "6 um", "geometric_sd": 1.03})
+    assert any(warning.endswith("more sizes in pollutant.particle_diameter.") for warning in found.warnings)
 
 
 def test_the_results_folder_holds_the_curve(tmp_path):

@@ -108,7 +108,7 @@ def _unswap_calibrations(column: Column, values: Floats, times: Floats) -> Float
     swapped = is_old & (values > others if is_atm else values < others)
     if swapped.any():
         table.notes.append(
-            f"{table.path}: in {swapped.sum()} rows {column.label} is read from {twin.label}, because "
+            f"{table.path.name}: in {swapped.sum()} rows {column.label} is read from {twin.label}, because "
             "PurpleAir swapped these headings until late 2019, and ATM is the lower of the two"
         )
     return np.where(swapped, others, values)
