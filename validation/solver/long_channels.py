@@ -151,4 +151,4 @@ def _local_sherwood() -> Iterator[Check]:
         0.372, "The mesh is refined for the penetration, to which the thin layer at the mouth adds little."
     )
     yield check("with relative", 0.01, relative=True)
-    yield check("with relative at a tolerance of 5e-5", 1e-4, relative=True, tolerance=5e-5)
+    yield check("with relative at a tolerance of 1e-5", 1e-4, relative=True, tolerance=1e-5)

@@ -23,7 +23,7 @@ def study(run: Run) -> Iterator[Check]:
             (SHAPES[seed % len(SHAPES)], random_leak(seed, Path(folder), FASTEST)) for seed in range(LEAKS)
         ]
         for shape, case in [*cases, *(("porous cavity", random_cavity(seed)) for seed in range(CAVITIES))]:
-            expected = differenced(case.changed({"solver.tolerance": 3e-4}), Path(folder))
+            expected = differenced(case.changed({"solver.tolerance": 1e-4}), Path(folder))
             found = (reported(one) for one in (case, case.changed({"solver.tolerance": 1e-3})))
             rows.append((shape, *(worst_miss(one, expected) for one in found)))
     misses = pandas.DataFrame(rows, columns=["shape", "by_default", "finer"])
