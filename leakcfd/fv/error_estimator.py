@@ -44,7 +44,7 @@ class Margins(NamedTuple):
     upwinding: float
 
 
-FLOW_MARGINS, GAS_MARGINS = Margins(0.35, 1.5), Margins(0.22, 2.5)
+FLOW_MARGINS, GAS_MARGINS = Margins(0.35, 1.5), Margins(0.3, 2.5)
 """A gas has one order less than its flow, so its highest mode holds more of the true profile."""
 
 
