@@ -92,6 +92,13 @@ def test_a_fibre_intercepts_the_streamlines_that_pass_within_a_radius_and_the_re
     assert (sample.ends.velocities[leaving, 0] > 0).all()
 
 
+def test_a_stratum_of_no_width_beside_a_limit_does_not_hide_its_error(slit):
+    release, particle = Release(slit, ["inlet"]), Particle(0.0, 0.0, np.array([0, -0.004999]))
+    coarse = replace(release.sample(particle, 0.1), strata=np.array([0, 0.6, 0.6 + 1e-12, 1]))
+    sample, outlet = release.sample(particle, 0.001, after=coarse), slit.names.index("outlet")
+    assert sample.shares[outlet] == pytest.approx(0.5001, abs=0.001)
+
+
 def test_the_same_call_gives_the_same_answer(slit):
     release, particle = Release(slit, ["inlet"]), Particle(1e-9, 1e-6, np.zeros(2))
     assert (release.sample(particle, 0.01).shares == release.sample(particle, 0.01).shares).all()

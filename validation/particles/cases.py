@@ -55,16 +55,20 @@ def prepared(case: Case) -> tuple[ParticleFlows, list[Particle], PorousLossRates
 def marched(
     velocity: float, height: float, length: float, diffusivity: float, settling: float, radius: float = 0
 ) -> float:
-    """Penetration of a developed slit, in SI: a matrix exponential along it, on 300 cells across.
+    """Return the penetration of a developed slit, in SI, by a matrix exponential along it.
 
-    Its own diffusion is slight while settling × height / diffusivity is under about 200.
+    The fluxes across the slit add a diffusion of their own, which extrapolation from two meshes removes.
     """
-    faces = radius + (height - 2 * radius) * (1 - np.cos(np.linspace(0, np.pi, 301))) / 2
-    flows = velocity * height * np.diff(3 * (faces / height) ** 2 - 2 * (faces / height) ** 3)
-    gaps = np.diff(np.concatenate([faces[:1], (faces[1:] + faces[:-1]) / 2, faces[-1:]]))
-    peclet = np.maximum(settling * gaps / diffusivity, 1e-12)
-    up = diffusivity / gaps * peclet / np.expm1(peclet)
-    down = up + settling
-    exchange = np.diag(up[1:-1], -1) + np.diag(down[1:-1], 1) - np.diag(up[1:] + down[:-1])
-    leaving: Floats = expm(length * exchange / flows[:, None]).sum(axis=1)
-    return float(flows @ leaving / (velocity * height))
+
+    def on(cells: int) -> float:
+        faces = radius + (height - 2 * radius) * (1 - np.cos(np.linspace(0, np.pi, cells + 1))) / 2
+        flows = velocity * height * np.diff(3 * (faces / height) ** 2 - 2 * (faces / height) ** 3)
+        gaps = np.diff(np.concatenate([faces[:1], (faces[1:] + faces[:-1]) / 2, faces[-1:]]))
+        peclet = np.maximum(settling * gaps / diffusivity, 1e-12)
+        up = diffusivity / gaps * peclet / np.expm1(peclet)
+        down = up + settling
+        exchange = np.diag(up[1:-1], -1) + np.diag(down[1:-1], 1) - np.diag(up[1:] + down[:-1])
+        leaving: Floats = expm(length * exchange / flows[:, None]).sum(axis=1)
+        return float(flows @ leaving / (velocity * height))
+
+    return (4 * on(300) - on(150)) / 3

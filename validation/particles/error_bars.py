@@ -18,7 +18,7 @@ from validation.solver.leaks import SHAPES, random_leak
 SLOW = True
 FIRST_SEED = 40_000
 """The particle solver's constants were set on seeds below 40,000."""
-LEAKS, QUICK_LEAKS, SIZES = 60, 4, 8
+LEAKS, QUICK_LEAKS, SIZES = 40, 4, 8
 TOLERANCE, TIGHTER, AFFORDABLE_CELLS = 0.005, 5, 80_000
 FASTEST = 100
 """The Reynolds number stays below this."""

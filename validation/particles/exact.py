@@ -57,7 +57,7 @@ def _march(run: Run) -> Iterator[Check]:
         bars += list(found["penetration_error"])
         columns = {key: found[key] for key in ("penetration", "penetration_error", "formula")}
         run.table(f"march-{height}mm", {"diameter": sizes, "march": exact, **columns})
-    source = "an exact march on 300 cells"
+    source = "an exact march along the slit"
     yield Check.at_most("Largest error, diffusion with settling", max(errors), TOLERANCE, source)
     yield Check.at_most(
         "Largest error ÷ its bar, diffusion with settling",

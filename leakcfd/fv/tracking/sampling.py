@@ -131,7 +131,7 @@ class Release:
             arrived = (ends.fates[:, None] == np.arange(len(self.flow.names))) * survival[:, None]
             outcomes = np.hstack([arrived, ends.filtered])
             shares, changes = weights @ outcomes, np.diff(outcomes, axis=0) ** 2
-            errors = STANDARD_ERRORS * np.sqrt(weights[1:] * weights[:-1] @ changes / 2)
+            errors = STANDARD_ERRORS * np.sqrt(((weights[1:] + weights[:-1]) / 2) ** 2 @ changes / 2)
             airborne = weights @ (survival * (ends.fates == AIRBORNE))
             allowed = (
                 (max(accuracy, airborne / 2) + relative * shares + 1e-30)
