@@ -114,6 +114,19 @@ def test_the_corner_of_settling_particles_is_resolved(seed):
     assert len(found.solutions) < 25
 
 
+def test_a_cliff_of_impaction_is_placed_as_well_as_the_flow_is_known():
+    flow = forchheimer(1e4, 1e6)
+
+    def cliff(rate):
+        return np.clip(1 - 3 * np.sqrt(np.maximum(np.log(rate / 1e-3), 0)), 0, 1) * settling(1e-5)(rate)
+
+    found = tabulate(solver(flow, cliff), 50, "losses", least_error=0.005)
+    rates = np.geomspace(8e-4, 1.3e-3, 2000)
+    passed = found.table.curves.penetration_at(rates)
+    assert np.all((cliff(1.01 * rates) - 0.01 < passed) & (passed < cliff(0.99 * rates) + 0.01))
+    assert not found.shortfalls
+
+
 def test_a_peak_between_two_like_penetrations_is_found():
     flow, middle = forchheimer(1e4, 1e2), np.sqrt(0.7937 * 6.2996) / 1e4
 

@@ -99,7 +99,7 @@ def test_a_building_is_stopped_only_by_an_unstable_flow_that_it_meets(monkeypatc
 
 
 def test_sizes_and_gases_share_their_flows_and_get_the_models_that_they_would_alone(monkeypatch):
-    flows = []
+    flows, said = [], []
 
     def noting(problem, *others, real=airflow.find_stable_flow):
         flows.append(problem.drive.pressure_drop)
@@ -112,7 +112,8 @@ def test_sizes_and_gases_share_their_flows_and_get_the_models_that_they_would_al
         {"pollutant": {"particle_diameter": "5 nm"}, "walls": {}},
     ]
     cases = [load_case(slit(), one) for one in changes]
-    together = calibrate.calibrate_together([calibrate.LeakOrder(case) for case in cases], 2, 1, None)
+    together = calibrate.calibrate_together([calibrate.LeakOrder(case) for case in cases], 2, 1, said.append)
+    assert said[2] == "calibrating: 0.005 µm at 0.1 Pa inward, solve 3 of about 48"
     assert len(flows) <= 1 + len({drop for one in together for drop in one.inward.pressure_drop})
     assert together[1] == calibrate.calibrate(cases[1], 2, other_walls=False)
 

@@ -310,6 +310,8 @@ def _judge_steps(
     steps, size = drops[1:] / drops[:-1], np.maximum(_ends(passed).min(axis=0), SMALL_PENETRATION)
     is_noisy = steps < _NOISY_STEP[scale]
     allowed = np.maximum(ACCURACY * size, is_noisy * _ends(bars).sum(axis=0)).clip(min=least_error)
+    if not is_gas:  # a cliff of impaction cannot be placed more finely than the flow is known
+        allowed = np.maximum(allowed, least_error * np.abs(np.diff(passed) / np.diff(np.log(flows))))
     allowed_in_flow = np.maximum(ACCURACY, is_noisy * _ends(flow_bars / flows).max(axis=0))
     is_flat = (nonlinearity < ACCURACY) & ((rise <= allowed) | (zeros == 2))
     is_accurate = (error <= allowed) & (flow_error <= allowed_in_flow)

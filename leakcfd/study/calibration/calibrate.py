@@ -1,5 +1,6 @@
 """Calibrate a case of any geometry as a leak model, and cache the models that buildings ask for."""
 
+import itertools
 import math
 import os
 import sys
@@ -18,6 +19,7 @@ from leakcfd.errors import ConvergenceError, InputError, LeakError
 from leakcfd.files import write_unrecorded
 from leakcfd.fv.convergence import Progress
 from leakcfd.models.section.continuation import ContinuingWorkspace
+from leakcfd.models.size_curve import microns
 from leakcfd.models.solve import solve_with_response
 from leakcfd.study.calibration.adaptive_table import (
     ACCURACY,
@@ -37,6 +39,8 @@ from leakcfd.version import __version__
 CACHE_VARIABLE = "LEAKCFD_CACHE"
 HIGHEST_PRESSURE = PRESSURE_RANGE[1]
 
+_USUAL_SOLVES = (14, 20)
+"""A gas's table, and that of a particle size, usually take about so many solves."""
 _FIT_SAMPLES = 40
 _POOR_FIT = 0.05
 """A warning is given if the fitted correlations miss the tables by more than this."""
@@ -242,10 +246,14 @@ def _tabulate_one_way(
 ) -> list[Tabulation]:
     """Return the tables of one task, which lists the orders that share a leak, and names a direction."""
     (leak, direction), workspace = tasks[index], ContinuingWorkspace()
-    reverse = direction == "Outward"
+    reverse, solves = direction == "Outward", itertools.count(1)
+    expected = sum(_USUAL_SOLVES[bool(orders[one].case.pollutant.diameters)] for one in leak)
+    part = f" part {index + 1} of {len(tasks)}" * (len(tasks) > 1)
 
     def solve_at(order: LeakOrder, drop: float, model_error: bool) -> CalibrationPoint:
-        say(f"calibrating: {drop:.3g} Pa {'outward' if reverse else 'inward'}")
+        size = f"{microns(sizes)} at " if (sizes := order.case.pollutant.diameters) else ""
+        so_far = f"solve {(count := next(solves))} of about {max(count, expected)}"
+        say(f"calibrating{part}: {size}{drop:.3g} Pa {'outward' if reverse else 'inward'}, {so_far}")
         driven = order.case.changed({"flow.pressure_drop": drop, "flow.reverse": reverse})
         solution, response = solve_with_response(
             driven, workspace=workspace, fields=False, model_error=model_error
