@@ -16,6 +16,7 @@ import numpy as np
 from leakcfd.arrays import Bools, Floats, Ints
 from leakcfd.building.airflow import LeakStages, LinkFlows, PathFlow, envelope_factor, in_each_state
 from leakcfd.building.model.building import BuildingModel
+from leakcfd.building.model.compartments import COMPARTMENTS, reaching
 from leakcfd.building.model.filters_and_surfaces import surface_loss_rate
 from leakcfd.building.model.leak_laws import LeakLaw
 from leakcfd.building.model.leakage import PlacedLeak
@@ -85,7 +86,8 @@ def with_ageing(fresh: Simulation, flows: LinkFlows, inputs: InputSample) -> Sim
         with keyed(leak.key):
             passages[leak.name] = list(ageing_passages(leak, model.building.species, inputs))
     surfaces = _Surfaces(model, inputs)
-    linings = [*surfaces.linings, *(one for own in passages.values() for part in own for one in part.linings)]
+    in_leaks = [lining for own in passages.values() for part in own for lining, _ in part.linings]
+    linings = surfaces.linings + in_leaks
     recovery = min((one.law.recovery for one in linings if one.law), default=math.inf)
     spells = _Spells.of(fresh, recovery, _QUICK if inputs.is_drawn else _CAREFUL)
     ageing = [
@@ -393,9 +395,16 @@ class _Chains:
         self._nodes = zones + 1
 
         most = max(len(passage.linings) for _, passage in self._owners)
-        padded = [([*one.linings.items()] + [(Lining(0.0), 0.0)] * most)[:most] for _, one, _ in chains]
+        padded = [([*one.linings.items()] + [((Lining(0.0), 0), 0.0)] * most)[:most] for _, one, _ in chains]
         self._cover = np.array([[share for _, share in own] for own in padded]) / SEGMENTS
-        self.doses = _Doses([lining for own in padded for lining, _ in own], SEGMENTS)
+        places = [[place for (_, place), _ in own] for own in padded]
+        self._in_compartment = np.eye(1 + COMPARTMENTS)[places, 1:]
+        self._cavities = [
+            (np.flatnonzero([one is passage for _, one, _ in chains]), passage.conductance(drive.contact))
+            for (_, passage), drive in zip(self._owners, self._by_spell, strict=True)
+            if passage.conductance
+        ]
+        self.doses = _Doses([lining for own in padded for (lining, _), _ in own], SEGMENTS)
 
     def exchange(self, spell: int) -> Floats:
         """Return the air times its penetration, in kg/s, that now goes to each node from each other."""
@@ -407,6 +416,8 @@ class _Chains:
         self._deposition = (
             uptake * transport / (uptake + transport)
         )  # (directions, chains, linings, segments)
+        for own, conductance in self._cavities:
+            self._deposition[:, own] *= self._share_reaching(own, conductance[:, spell, ..., None])
         by_segment = np.einsum("dcls,cl->dcs", self._deposition, self._cover)
         mean = by_segment.sum(axis=-1)
         self._contact = drive.contact * drive.corrections(self._corrections, mean)
@@ -418,6 +429,13 @@ class _Chains:
         arriving = self._flow[spell] * stages[:, CRACKS] * stages[:, INSULATION]
         by_ends = np.bincount(self._entries, arriving.ravel(), self._nodes**2)
         return by_ends.astype(float).reshape(self._nodes, -1)
+
+    def _share_reaching(self, chains: Ints, conductance: Floats) -> Floats:
+        """Return the concentration at each lining of a cavity's chains, over that in the main stream."""
+        inside = self._in_compartment[chains]
+        cover = SEGMENTS * self._cover[chains, :, None] * inside
+        uptake = np.einsum("dcls,cln->ndcs", self._deposition[:, chains], cover)
+        return 1 - np.einsum("ndcs,cln->dcls", 1 - reaching(uptake, conductance), inside)
 
     def flux(self, ppb: Floats) -> Floats:
         """Return the flux to each segment's linings in mol/(m² s), at the last exchange.

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import leakcfd
+from validation.building.ageing import steady_histories
 
 WALLS = {"all": {"gamma": 1e-4, "ageing": {"aged": 1e-6, "capacity": "0.2 mmol/m2"}}}
 WAVES = np.outer(np.cos(np.arange(20) / 3), np.sin(np.arange(40) / 4))
@@ -29,3 +30,28 @@ def test_a_steadily_driven_leak_follows_its_resolved_history(kind):
     passed = leakcfd.run_building(building).series["leaks.joint.penetration"][hours]
     assert np.ptp(passed) > 0.5
     assert passed == pytest.approx(alone.history["penetration"], abs=0.02)
+
+
+def test_a_cavitys_compartments_follow_fibres_that_the_air_reaches_unevenly():
+    """The air crosses the middle of this cavity, so an even chain would stay fresh for far too long."""
+    slit = {"height": "2 mm", "length": "1 cm", "elevation": "15 cm"}
+    fibres = {"fibre_diameter": "10 um", "solidity": 0.003, "permeability": "davies"}
+    case = {
+        "geometry": {
+            "kind": "cavity",
+            "height": 0.3,
+            "depth": 0.04,
+            "entry": slit,
+            "exit": slit,
+            "insulation": fibres,
+        },
+        "walls": {
+            "all": {"gamma": 1e-6},
+            "insulation": {"gamma": 6e-6, "ageing": {"aged": 1e-8, "capacity": "0.001 mmol/m2"}},
+        },
+        "flow": {"pressure_drop": "1 Pa"},
+        "solver": {"tolerance": 0.02},
+    }
+    resolved, reduced = steady_histories(case, "auto", np.geomspace(0.1, 8, 8))
+    assert np.ptp(resolved) > 0.5
+    assert reduced == pytest.approx(resolved, abs=0.03)  # the accuracy that the manual states for cavities

@@ -52,6 +52,7 @@ def steady_histories(case: dict[str, Any], model: str, days: Any, ppb: float = 8
             "outdoor": {"concentration": f"{ppb} ppb"},
             "weather": {"temperature": "20 degC"},
             "time": {"duration": DAY * days[-1], "steady": True, "output": "10 min"},
+            "uncertainty": {"samples": 0},
             "zones": [ROOM],
             "leaks": [{"face": "sheltered", "level": 1, "width": 1, "case": case, "model": model}],
             "fans": [{"from": "room", "flow": resolved.flow_rate}],
@@ -60,6 +61,28 @@ def steady_histories(case: dict[str, Any], model: str, days: Any, ppb: float = 8
     return np.array(resolved.history["penetration"]), np.interp(
         days, series["hours"] / 24, series["room.ppb"] / ppb
     )
+
+
+def random_cavity(seed: int) -> dict[str, Any]:
+    """A stud cavity whose insulation ages. That of an odd seed has a gap by which air can pass round it."""
+    draw = np.random.default_rng(seed).uniform
+    height = draw(0.4, 1.5)
+    slits = {
+        name: {
+            "height": draw(0.7e-3, 1.5e-3),
+            "length": draw(0.01, 0.05),
+            "elevation": height * draw(0.05, 0.95),
+        }
+        for name in ("entry", "exit")
+    }
+    fibres = {"fibre_diameter": draw(6e-6, 12e-6), "solidity": draw(0.002, 0.005), "permeability": "davies"}
+    gap = {"thickness": draw(0.07, 0.083), "against": "inner"} if seed % 2 else {}
+    ageing = {"aged": 10 ** draw(-8.5, -7), "capacity": draw(2e-8, 1e-7)}
+    return {
+        "geometry": {"kind": "cavity", "height": height, "depth": 0.089, **slits, "insulation": fibres | gap},
+        "walls": {"all": {"gamma": 10 ** draw(-7, -6)}, "insulation": {"gamma": 6e-6, "ageing": ageing}},
+        "flow": {"pressure_drop": draw(1, 10)},
+    }
 
 
 def invented_week(run: Run) -> dict[str, Any]:
@@ -151,6 +174,9 @@ def study(run: Run) -> Iterator[Check]:
             yield Check.at_most(
                 f"Worst miss, {name}", np.abs(reduced - resolved).max(), LIMIT, "resolved history"
             )
+    histories = [steady_histories(random_cavity(seed), "auto", days) for seed in range(200, 204)]
+    worst = max(np.abs(reduced - resolved).max() for resolved, reduced in histories)
+    yield Check.at_most("Worst miss, four insulated cavities", worst, LIMIT, "resolved history")
     weather = invented_week(run)
     with run.figure("weather", xlabel="Hours", ylabel="Penetration") as (axes,):
         for name, walls in (("walls that are spent", SPENT), ("walls that recover", RECOVERING)):

@@ -244,7 +244,7 @@ def _with_ageing(law: CrackLaw, case: Case, building: Building) -> CrackLaw:
             else law
         )
     case.ageing_laws(law.formulas.uptake_velocities)  # which refuses a law that contradicts its wall
-    return replace(law, ageing=WallAgeing.of(with_building_pollutant(case, building)))
+    return replace(law, ageing=WallAgeing.of(with_building_pollutant(case, building), law.tables))
 
 
 def _with_leak_gamma(law: CrackLaw, building: Building) -> CrackLaw:

@@ -17,6 +17,7 @@ from typing import Any
 import numpy as np
 
 from leakcfd.arrays import Bools, Floats
+from leakcfd.building.model.compartments import Compartments
 from leakcfd.building.model.measured_defaults import InputSample, range_name
 from leakcfd.building.network import ROOM_AIR
 from leakcfd.building.schema.openings import ModelName
@@ -110,15 +111,20 @@ class WallAgeing:
     """The ranges have these values."""
     per_gamma: float
     """A wall's uptake velocity is its γ times this speed, ⟨v⟩/4, in m/s."""
+    compartments: Compartments | None
+    """A calibrated cavity's insulation lies in these compartments."""
 
     @classmethod
-    def of(cls, case: Case) -> WallAgeing:
+    def of(cls, case: Case, tables: LeakTables | None) -> WallAgeing:
         """Return the ageing of a case's walls, with each constant at the middle of any range."""
         written = {"walls": case.filled()["walls"]}
         ranges = {place: one for place, one in ranges_in(written).items() if place[2] == "ageing"}
         gas = case.resolved_gas()
         assert gas is not None
-        return cls(written, {place: one.middle for place, one in ranges.items()}, gas.uptake_velocity(1))
+        porous = getattr(case.geometry, "porous", {})
+        compartments = Compartments.fitted(tables, porous) if tables and porous else None
+        middles = {place: one.middle for place, one in ranges.items()}
+        return cls(written, middles, gas.uptake_velocity(1), compartments)
 
     def drawn(self, inputs: InputSample) -> WallAgeing:
         """Return the ageing with each uncertain constant at its value in the sample."""

@@ -3,11 +3,11 @@
 A passage is one kind of crack in a leak, or its insulation. Air that passes at the flow Q, over the area A,
 loses ln(1/P) = c A v / Q transfer units, where v is the mean over the walls of 1 / (1/k + 1/h). Here k is the
 uptake velocity and h the transport velocity. The correction c makes this agree with the leak's own law
-wherever the walls are evenly aged.
+wherever the walls are evenly aged. A cavity has `compartments` in place of h and c.
 """
 
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple, Self
 
@@ -87,8 +87,8 @@ class Passage:
     air: Air
     area: float
     """The walls or the fibres have this area, in m²."""
-    linings: Mapping[Lining, float]
-    """Each lining covers this share of the area."""
+    linings: Mapping[tuple[Lining, int], float]
+    """Each lining covers this share of the area in one place: 0 for the main stream, or a compartment."""
     shares: Floats
     """The passage takes these shares of the leak's air at `DROPS`, of shape (2 directions, drops)."""
     flows: Floats
@@ -97,6 +97,8 @@ class Passage:
     """These are the transport velocities at those flows, in m/s."""
     penetration: Callable[[float], Floats] | None = None
     """This gives the leak's own penetration at those flows, with a factor on its fresh walls' uptake."""
+    conductance: Callable[[Floats], Floats] | None = None
+    """Given A/Q in s/m, this gives each of a cavity's compartments' conductance over A, in m/s."""
 
     @cached_property
     def corrections(self) -> Floats:
@@ -107,7 +109,7 @@ class Passage:
         transport = self.transport[..., None]
         deposition = sum(
             share * in_series(_REACTIVITIES * lining.velocity(0.0), transport)
-            for lining, share in self.linings.items()
+            for (lining, _), share in self.linings.items()
         )
         assert isinstance(deposition, np.ndarray)
         plain = self.area * deposition / self.flows[..., None]
@@ -141,7 +143,7 @@ def ageing_passages(leak: PlacedLeak, species: PollutantSpecies, inputs: InputSa
         mat = blanket.fibre_diameter, blanket.solidity, species.gas.diffusivity
         transport = fibres.gas_decay_rate(flows / blanket.area, *mat) * blanket.thickness * flows / area
         with keyed("insulation"):
-            linings = {Lining.indoors(species, blanket, inputs): 1.0}
+            linings = {(Lining.indoors(species, blanket, inputs), 0): 1.0}
         yield Passage(
             INSULATION, ROOM_AIR, area, linings, np.full_like(flows, 1 - blanket.bypass), flows, transport
         )
@@ -157,22 +159,33 @@ def _crack_passage(law: CrackLaw, width: float, shares: Floats, inputs: InputSam
     formulas, drops = law.formulas, np.append(DROPS, -DROPS)
     assert formulas.gas is not None and law.ageing is not None
     air, height, walls = formulas.air, formulas.hydraulic_aperture, formulas.gas.walls
-    per_gamma = law.ageing.per_gamma
-    wetted, linings = sum(wall.share for wall in walls.values()), dict[Lining, float]()
+    per_gamma, compartments = law.ageing.per_gamma, law.ageing.compartments
+    wetted, linings = sum(wall.share for wall in walls.values()), dict[tuple[Lining, int], float]()
     for name, drawn in law.wall_velocities().items():
         lining = Lining.of(
             law.ageing.of_wall(name), walls[name].uptake_velocity, drawn, per_gamma, inputs.gamma
         )
-        linings[lining] = linings.get(lining, 0.0) + walls[name].share / wetted
+        for place, share in enumerate(compartments.places(name).tolist() if compartments else [1.0]):
+            linings[lining, place] = linings.get((lining, place), 0.0) + share * walls[name].share / wetted
     flows = np.abs(law.flow(drops, air)).reshape(2, -1)
     transport = gas.transport_velocity(flows / height, height, formulas.length, formulas.gas.diffusivity)
-    return Passage(
+    area = 2 * formulas.length * wetted
+    passage = Passage(
         CRACKS,
         air,
-        2 * formulas.length * wetted * width,
+        area * width,
         linings,
         shares,
         width * flows,
         formulas.sherwood_factor * transport,
         lambda factor: law.penetration(drops, factor * inputs.gamma, air).reshape(2, -1),
+    )
+    if compartments is None:
+        return passage
+    # The compartments hold all of the resistance to transport, and their fit leaves nothing to correct.
+    return replace(
+        passage,
+        transport=np.full_like(flows, VELOCITIES[-1]),
+        penetration=None,
+        conductance=lambda contact: compartments.exchange(area / contact) / contact,
     )

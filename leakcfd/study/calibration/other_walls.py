@@ -25,6 +25,8 @@ FACTORS = np.logspace(-3, 3, 6 * _PER_DECADE + 1)
 """The penetration is tabulated with the uptake velocity of every wall multiplied by each of these."""
 VELOCITIES = np.logspace(-7, 2, 9 * _PER_DECADE + 1)
 """The penetration is also tabulated with each of these uptake velocities, in m/s, on all walls."""
+_INSULATION_FACTORS = FACTORS / 100
+"""The penetration of a cavity is also tabulated with the uptake of its fibres alone multiplied by these."""
 _SAMPLES_PER_WALL = 32
 _TYPICAL_VELOCITY = 1e-3  # m/s
 _NEGLIGIBLE = 0.002
@@ -38,6 +40,8 @@ class CalibrationPoint(Solution):
 
     other_walls: Floats | None = None
     """The penetration at each of `FACTORS`, and then at each of `VELOCITIES`."""
+    insulation_alone: Floats | None = None
+    """The penetration at each of `_INSULATION_FACTORS`, if the leak holds insulation."""
     walls_apart: tuple[Floats, Floats] | None = None
     """Samples of the uncertain walls' factors, and the one factor on all walls that each is worth."""
 
@@ -108,6 +112,8 @@ class OtherWalls(StoredModel):
     """This table is over one factor on every wall's own uptake velocity."""
     uniform: WallTable
     """This table is over one uptake velocity for all walls, in m/s."""
+    insulation: WallTable | None = None
+    """This table is over one factor on the uptake velocity of a cavity's fibres alone, if they have any."""
     apart: WallsApart | None = None
     """These samples exist only if the case has an uncertain γ that some reactive wall does not share."""
 
@@ -121,8 +127,10 @@ class OtherWalls(StoredModel):
         if solutions[0].walls_apart:
             samples, rows = zip(*(one.walls_apart for one in solutions if one.walls_apart), strict=True)
             apart = WallsApart(factors=samples[0].tolist(), equivalent=np.array(rows).tolist())
+        fibres = [one.insulation_alone.tolist() for one in solutions if one.insulation_alone is not None]
         return cls(
             apart=apart,
+            insulation=WallTable(at=_INSULATION_FACTORS.tolist(), penetration=fibres) if fibres else None,
             scaled=WallTable(at=FACTORS.tolist(), penetration=scaled.tolist()),
             uniform=WallTable(at=VELOCITIES.tolist(), penetration=uniform.tolist()),
         )
@@ -151,7 +159,10 @@ def with_other_walls(
         if vary_apart(uncertain, response.velocities)
         else None
     )
-    return CalibrationPoint(**vars(solution), other_walls=row, walls_apart=apart)
+    porous = solution.insulation.porous if solution.insulation else {}
+    fibres = {name: velocity for name, velocity in reactive.items() if name in porous}
+    alone = _penetration_row(response, fibres, _INSULATION_FACTORS) if fibres else None
+    return CalibrationPoint(**vars(solution), other_walls=row, insulation_alone=alone, walls_apart=apart)
 
 
 def _sample_walls_apart(
