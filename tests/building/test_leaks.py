@@ -11,6 +11,7 @@ from leakcfd.building.schema.building import load_building
 from leakcfd.case.schema import load_case
 from leakcfd.errors import ConvergenceError, InputError
 from leakcfd.study.calibration.calibrate import CACHE_VARIABLE, LeakOrder, cached_leak_models
+from leakcfd.study.calibration.leak_model import read_leak_tables
 from tests.building.helpers import CASES, CRACK, ROOM_DENSITY, exhausted, house
 
 QUICK = {**CRACK, "flow": {"pressure_drop": 4, "entrance": "developed"}, "solver": {"tolerance": 0.02}}
@@ -38,6 +39,16 @@ def test_a_crack_sized_by_leakage_area_passes_that_flow_at_4_pa():
     assert 12 * 1.813e-5 * 0.03 * velocity / 1e-6 + 0.75 * ROOM_DENSITY * velocity**2 == pytest.approx(
         4, rel=1e-3
     )
+
+
+@pytest.mark.parametrize("model", ["cfd", "calibrated"])
+def test_only_a_leak_on_the_fitted_formulas_is_told_that_they_fit_poorly(model_file, tmp_path, model):
+    poor = read_leak_tables(model_file).model_copy(
+        update={"warnings": ["Even fitted, the correlations miss."]}
+    )
+    leak = {"model_file": str(poor.save(tmp_path / "poor.json")), "width": "10 m", "model": model}
+    warnings = solve_building(exhausted(leak, flow=0.01)).warnings
+    assert any("Even fitted" in text for text in warnings) == (model == "calibrated")
 
 
 def test_half_a_mesh_stands_for_the_whole_crack(tmp_path, monkeypatch):

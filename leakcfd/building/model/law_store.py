@@ -340,9 +340,9 @@ def _from_model(name: ModelName, model: LeakTables) -> CrackLaw:
         law = CrackLaw(name, model.fitted.nominal)
     else:
         tables = model if name == "cfd" else None
-        law = CrackLaw(
-            name, model.fitted, tables, tuple(model.warnings), model.converged, model.highest_pressure
-        )
+        # How well the correlations fit does not matter to a leak that follows its tables.
+        warnings = tuple(text for text in model.warnings if not (tables and text.startswith("Even fitted")))
+        law = CrackLaw(name, model.fitted, tables, warnings, model.converged, model.highest_pressure)
     keys = [
         LawsAcrossRange(
             key,
