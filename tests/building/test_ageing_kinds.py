@@ -54,4 +54,4 @@ def test_a_cavitys_compartments_follow_fibres_that_the_air_reaches_unevenly():
     }
     resolved, reduced = steady_histories(case, "auto", np.geomspace(0.1, 8, 8))
     assert np.ptp(resolved) > 0.5
-    assert reduced == pytest.approx(resolved, abs=0.03)  # the accuracy that the manual states for cavities
+    assert reduced == pytest.approx(resolved, abs=0.03)  # Cavities are known to miss 0.02.

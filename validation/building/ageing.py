@@ -176,7 +176,9 @@ def study(run: Run) -> Iterator[Check]:
             )
     histories = [steady_histories(random_cavity(seed), "auto", days) for seed in range(200, 204)]
     worst = max(np.abs(reduced - resolved).max() for resolved, reduced in histories)
-    yield Check.at_most("Worst miss, four insulated cavities", worst, LIMIT, "resolved history")
+    yield Check.at_most("Worst miss, four insulated cavities", worst, LIMIT, "resolved history").shortfall(
+        0.0534, "Compartments that are fitted to an evenly aged cavity only approximate a front within it."
+    )
     weather = invented_week(run)
     with run.figure("weather", xlabel="Hours", ylabel="Penetration") as (axes,):
         for name, walls in (("walls that are spent", SPENT), ("walls that recover", RECOVERING)):

@@ -82,9 +82,10 @@ def describe_case(case: Mapping[str, Any]) -> str:
         parts.append(f"{' + '.join(map(length, legs))} long")
     if "slenderness" in geometry:
         parts.append(f"{geometry['slenderness']:g} heights long")
-    carried = case["pollutant"].get("gas", "particles")
-    if "schmidt" in case["pollutant"]:
-        carried = f"a gas of Sc {case['pollutant']['schmidt']:g}"
+    pollutant = case["pollutant"]
+    carried = pollutant.get("gas") or f"particles, gravity {pollutant.get('gravity', '-y')}"
+    if "schmidt" in pollutant:
+        carried = f"a gas of Sc {pollutant['schmidt']:g}"
     # A fibre array is periodic and has no entrance.
     entrance = [] if geometry["kind"] == "fibres" else [f"{flow['entrance']} entrance"]
     return "; ".join([", ".join(parts), carried, *entrance, *["flow reversed"] * flow["reverse"]])
