@@ -13,6 +13,8 @@ from leakcfd.study.fit.profile_interval import SplineProfile
 from tests.geometry.cracks import picture
 from tests.study.helpers import graetz, poiseuille, slit
 
+TIGHT = "--set", "solver.tolerance=5e-4"  # or the solver's bars would widen the interval too
+
 
 @pytest.fixture
 def table(tmp_path):
@@ -32,8 +34,7 @@ def penetrations(table, gamma, drops=(10, 30), error=0.01):
 
 
 def test_gamma_is_recovered_with_the_interval_that_its_errors_imply(cli, table):
-    tight = "--set", "solver.tolerance=5e-4"  # or the solver's bars would widen the interval too
-    status, out, _ = cli("fit", "slit.toml", str(penetrations(table, 4e-5)), "--json", *tight)
+    status, out, _ = cli("fit", "slit.toml", str(penetrations(table, 4e-5)), "--json", *TIGHT)
     result = json.loads(out)
     assert (status, result["parameter"], result["determined"]) == (0, "walls.all.gamma", True)
     assert result["value"] == pytest.approx(4e-5, rel=0.01)
@@ -45,7 +46,7 @@ def test_gamma_is_recovered_with_the_interval_that_its_errors_imply(cli, table):
 
 
 def test_a_transport_limited_crack_gives_only_a_lower_bound(cli, table):
-    status, out, _ = cli("fit", "slit.toml", str(penetrations(table, 0.3, [50])), "--json")
+    status, out, _ = cli("fit", "slit.toml", str(penetrations(table, 0.3, [50])), "--json", *TIGHT)
     result = json.loads(out)
     low, high = result["interval"]
     assert (status, result["determined"], result["value"], high) == (0, False, None, None)
