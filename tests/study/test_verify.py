@@ -59,6 +59,13 @@ def test_refitting_finds_shah_and_londons_asymptote(solved):
     assert solved.within(0.01, fitted=True)["l_star"] == pytest.approx((0.03, 0.3))
 
 
+def test_a_sherwood_number_that_is_judged_as_a_penetration_is_pointed_out(solved):
+    over = {"l_star": (0.03, 0.3), "schmidt": (1, 2.5)}
+    mistaken = leakcfd.verify(long_channel, CHANNEL, over=over, samples=4, workers=1)
+    assert "was judged as penetration" in " ".join(mistaken.warnings)
+    assert "was judged as" not in " ".join(solved.warnings)
+
+
 def test_a_penetrations_miss_is_absolute_and_stored_points_are_not_solved_again(solved, monkeypatch):
     solves = count_calls(monkeypatch, points, "solve_sweep_point")
     high = leakcfd.verify(lambda l_star, biot: graetz(l_star, biot, biot["upper"]) + 0.1, solved)

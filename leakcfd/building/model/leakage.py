@@ -357,9 +357,10 @@ class TestedEnvelope:
             )
         else:
             mend = (
-                "One kind of crack is sized to match the test at 4 Pa only, and the zone's other leaks add "
-                "to it. To match at 50 Pa too, give the envelope narrow and wide leaks, which the run will "
-                'balance, as in mix = [{ case = "crack.toml" }, { name = "holes", exponent = 0.5 }].'
+                "One kind of crack can match the test at only one pressure, which is 4 Pa. Any other leaks "
+                "of the zone add to it. To match at 50 Pa too, give the envelope narrow and wide leaks, "
+                "which the run will balance, as in "
+                'mix = [{ case = "crack.toml" }, { name = "holes", exponent = 0.5 }].'
             )
         yield (
             f"zones.{self.zone.name}.envelope: a blower door would measure an ACH50 of "

@@ -342,6 +342,11 @@ def _warnings(
         )
     failed = [record for record in records if "failure" in record]
     found += [describe_group(group, failed) for group in group_warnings([one["error"]] for one in failed)]
+    if not document["relative"] and abs(document["worst"]) > 1:
+        found.append(
+            f"{document['formula']} misses by more than 1, but was judged as {document['quantity']}, which "
+            'is a share. If it gives something else, say so, as in quantity = "friction".'
+        )
     least_rms = min(document["rms"], (document["held_out"] or {}).get("rms") or math.inf)
     if least_rms < (document["rms_error"] or 0):
         misses = "misses" if document["rms"] < document["rms_error"] else "misses after refitting"
