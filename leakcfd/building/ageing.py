@@ -16,7 +16,7 @@ import numpy as np
 from leakcfd.arrays import Bools, Floats, Ints
 from leakcfd.building.airflow import LeakStages, LinkFlows, PathFlow, envelope_factor, in_each_state
 from leakcfd.building.model.building import BuildingModel
-from leakcfd.building.model.compartments import COMPARTMENTS, reaching
+from leakcfd.building.model.compartments import COMPARTMENTS, concentration_ratio
 from leakcfd.building.model.filters_and_surfaces import surface_loss_rate
 from leakcfd.building.model.leak_laws import LeakLaw
 from leakcfd.building.model.leakage import PlacedLeak
@@ -435,7 +435,7 @@ class _Chains:
         inside = self._in_compartment[chains]
         cover = SEGMENTS * self._cover[chains, :, None] * inside
         uptake = np.einsum("dcls,cln->ndcs", self._deposition[:, chains], cover)
-        return 1 - np.einsum("ndcs,cln->dcls", 1 - reaching(uptake, conductance), inside)
+        return 1 - np.einsum("ndcs,cln->dcls", 1 - concentration_ratio(uptake, conductance), inside)
 
     def flux(self, ppb: Floats) -> Floats:
         """Return the flux to each segment's linings in mol/(m² s), at the last exchange.

@@ -23,6 +23,7 @@ from leakcfd.memory import out_of_memory
 
 THREAD_SETTINGS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 _OBJECTS_PER_COLLECTION = 50_000
+"""The garbage collector runs only after this many more objects have been made than freed."""
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

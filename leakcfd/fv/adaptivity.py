@@ -37,6 +37,7 @@ NEWTON_SHARE = 0.1
 """Newton's last correction is at most this share of the tolerance."""
 
 _FIRST_NEWTON_TOLERANCE, _LOOSEST_NEWTON_TOLERANCE = 5e-2, 1e-3
+"""The lowest order is only a start, and takes the first tolerance. Other orders take at most the second."""
 _MAX_LEVELS, _MAX_ATTEMPTS = 30, 10
 _SURELY_STEADY = 3.0
 """No flow is unsteady below this Reynolds number."""

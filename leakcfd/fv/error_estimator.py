@@ -25,6 +25,7 @@ LEAST_BAR = 1e-9
 """No error bar is smaller than this, which is about what round-off leaves."""
 
 _CHANGE_SHARE = 0.125
+"""An error bar is at least this share of its goal's change from the level before."""
 _AT_SINGULARITY = 3.0
 """The terms of the modes fall slowly at a singularity, so their margin is this many times greater."""
 _SKIPPED_MODE = 0.004

@@ -1,6 +1,6 @@
 """Uniform refinement with Richardson extrapolation, for what is solved at second order.
 
-That is front views and aperture maps. A mesh of n divisions has each base cell cut into n × n. `refine_goals`
+Front views and aperture maps use it. A mesh of n divisions has each base cell cut into n × n. `refine_goals`
 is the loop, and `extrapolate` turns the values from its meshes into an answer and a bar.
 """
 
@@ -146,18 +146,18 @@ def refine_goals(
 
 
 def _extrapolate_goals(
-    levels: Sequence[Level], doubted: bool, added: Mapping[str, float]
+    levels: Sequence[Level], covers_correction: bool, added: Mapping[str, float]
 ) -> dict[str, Estimate]:
     """Extrapolate each goal, and keep its bar between round-off and the whole of its possible range.
 
-    If the extrapolation is ``doubted``, the bar reaches back to the finest mesh's own value. Any
-    error that is ``added`` for a goal widens its bar.
+    With ``covers_correction``, each bar reaches back to the finest mesh's own value. Any error that is
+    ``added`` for a goal widens its bar.
     """
     estimates = {}
     for key, finest in levels[-1].values.items():
         estimate = extrapolate([level.divisions for level in levels], [level.values[key] for level in levels])
         whole = tolerance_unit(key, estimate.value)
-        error = max(estimate.error, doubted * abs(estimate.value - finest), _ROUND_OFF * whole)
+        error = max(estimate.error, covers_correction * abs(estimate.value - finest), _ROUND_OFF * whole)
         estimates[key] = replace(estimate, error=min(error + added.get(key, 0.0), whole))
     return estimates
 

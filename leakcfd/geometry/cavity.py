@@ -18,6 +18,7 @@ from leakcfd.mesh.mesh import Mesh, grid_quads
 INSULATION = "insulation"
 WALLS = ("entry", "outer", "inner", "bottom", "top", "exit")
 _GROWTH = 3.2
+"""A cell is up to about this many times as long as its neighbour."""
 _AT_LIP, _AT_EXIT = 0.7, 1.5
 """Cells at a crack's lips and at the exit are this many crack heights long."""
 _AT_WALL = 0.15

@@ -8,12 +8,11 @@ import numpy as np
 from leakcfd.arrays import Floats
 from leakcfd.errors import InputError
 from leakcfd.mesh.family import MeshFamily
+from leakcfd.mesh.topology import components
 
 INLET, OUTLET, LOWER, UPPER, ISLANDS = "inlet", "outlet", "lower", "upper", "islands"
 """These are the usual names of the boundaries of a section along the flow."""
 WALL, SYMMETRY = "wall", "symmetry"
-_STRAIGHT = 1e-4
-"""Points lie on a straight line if they scatter across it by under this share of their scatter along it."""
 """These are the usual names of the boundaries of a front view."""
 FRAME = " cut off"
 """This names the closed, inert boundary where a crack runs off the side of its picture.
@@ -21,6 +20,8 @@ FRAME = " cut off"
 A table's cells are read without their outer spaces, so no wall that a user names there can have this name.
 """
 NOT_WALLS = (INLET, OUTLET, FRAME)
+_STRAIGHT = 1e-4
+"""Points lie on a straight line if they scatter across it by under this share of their scatter along it."""
 _INFLATED = 1.2
 """A mean aperture over this many cubic-law apertures is swollen by chambers that carry little air."""
 
@@ -90,17 +91,13 @@ class Domain:
         That line is straight, or it runs unbroken from the inlet to the outlet. Any other such boundary only
         lets air slip, as along the two sides of a box of outdoor air.
         """
-        from scipy.sparse import coo_array
-        from scipy.sparse.csgraph import connected_components
-
         if self.symmetry is None:
             return False
         points, boundaries = self.family.base.points, self.family.base.boundaries
         edges = boundaries[self.symmetry]
         on_line = points[np.unique(edges)]
         along, across = np.linalg.svd(on_line - on_line.mean(axis=0), compute_uv=False)
-        graph = coo_array((np.ones(len(edges)), tuple(edges.T)), shape=(len(points), len(points)))
-        run = connected_components(graph.tocsr(), directed=False)[1]
+        run = components(len(points), edges[:, 0], edges[:, 1])
         is_unbroken = np.isin(run[boundaries[self.inlet]], run[boundaries[self.outlet]]).any()
         return bool(across < _STRAIGHT * along or is_unbroken)
 

@@ -191,19 +191,19 @@ def _local_thickness(mesh: Mesh, walls: Ints, mirrors: Floats) -> Floats:
     rim = _rim(mesh, walls)
     wall, cells = KDTree(rim[:, :2]), KDTree(mesh.cell_centres)
     touching = rim[:: 1 + len(rim) // _MOST_CIRCLES]
-    found = wall.query(mesh.cell_centres)[0]
+    radius = wall.query(mesh.cell_centres)[0]
     # A circle's centre lies in some cell. It may not cross a mirror, or the circle is the image of another.
     largest = np.minimum(
-        _distance_to_mirror(touching, mirrors), found.max() + mesh.edge_lengths(mesh.sides).max()
+        _distance_to_mirror(touching, mirrors), radius.max() + mesh.edge_lengths(mesh.sides).max()
     )
     centres, radii = _inscribed(touching, wall, largest)
     # Circles that nearly coincide, as in a round hole, would each be matched with every cell.
     step = 1 + cells.query_ball_point(centres, radii, return_length=True).sum() // _MOST_PAIRS
     covered = cells.query_ball_point(centres[::step], radii[::step], return_sorted=False)
     np.maximum.at(
-        found, np.concatenate(covered).astype(np.int64), np.repeat(radii[::step], list(map(len, covered)))
+        radius, np.concatenate(covered).astype(np.int64), np.repeat(radii[::step], list(map(len, covered)))
     )
-    return 2 * found
+    return 2 * radius
 
 
 def _rim(mesh: Mesh, edges: Ints) -> Floats:

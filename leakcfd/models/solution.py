@@ -458,7 +458,7 @@ class Solution:
     wall_samples: WallSamples | None = None
     """A section has these in place of its ``walls`` until `with_wall_profiles` is called."""
     polynomials: UnsampledFields | None = None
-    """A gas in a section has these in place of its ``fields`` until `with_fields` is called."""
+    """A section has these in place of its ``fields`` until `with_fields` is called."""
     geometry: Mapping[str, float] = field(default_factory=dict)
     """The measures of the leak's shape by name, such as ``hydraulic_aperture``. A plain crack has none."""
     stability: Stability | None = None

@@ -10,7 +10,7 @@ from leakcfd.building.run import solve_building
 from leakcfd.building.schema.building import load_building
 from leakcfd.case.schema import load_case
 from leakcfd.errors import ConvergenceError, InputError
-from leakcfd.study.calibration.calibrate import CACHE_VARIABLE, LeakOrder, cached_leak_models
+from leakcfd.study.calibration.calibrate import CACHE_VARIABLE, ModelRequest, cached_leak_models
 from leakcfd.study.calibration.leak_model import read_leak_tables
 from tests.building.helpers import CASES, CRACK, ROOM_DENSITY, exhausted, house
 
@@ -22,7 +22,7 @@ def model_file(tmp_path_factory):
     folder = tmp_path_factory.mktemp("cache")
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv(CACHE_VARIABLE, str(folder))
-        yield str(cached_leak_models([LeakOrder(load_case(QUICK))])[0].save(folder / "crack.json"))
+        yield str(cached_leak_models([ModelRequest(load_case(QUICK))])[0].save(folder / "crack.json"))
 
 
 def test_correlation_gives_liu_and_nazaroffs_crack():
@@ -57,7 +57,7 @@ def test_half_a_mesh_stands_for_the_whole_crack(tmp_path, monkeypatch):
     meshio.write_points_cells(tmp_path / "half.vtu", corners, [("quad", [[0, 1, 2, 3]])])
     sides = {"inlet": "xmin", "outlet": "xmax", "symmetry": "ymax"}
     case = QUICK | {"geometry": {"kind": "mesh", "file": str(tmp_path / "half.vtu"), "units": "mm", **sides}}
-    stored = str(cached_leak_models([LeakOrder(load_case(case))])[0].save(tmp_path / "half.json"))
+    stored = str(cached_leak_models([ModelRequest(load_case(case))])[0].save(tmp_path / "half.json"))
     poiseuille = 10 * 4 * 1e-9 / (12 * 1.813e-5 * 0.03)
 
     def check(leak):

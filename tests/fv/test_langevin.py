@@ -51,7 +51,7 @@ def test_walls_intercept_the_air_within_a_radius(slit):
 
 @pytest.mark.parametrize("tau", [1e-5, 1e-3, 0.1])
 def test_a_particle_that_is_thrown_across_the_air_stops_at_its_stopping_distance(slit, tau):
-    cell, side = (part[:1] for part in np.nonzero(slit.on(["inlet"])))
+    cell, side = (part[:1] for part in np.nonzero(slit.cells.sides_on(["inlet"])))
     place, generator = -0.999j * 1j**side, np.random.default_rng(0)
     straight = slit.follow(TRACER, cell, place, generator).positions[0]
     throw = np.sign(HEIGHT / 2 - straight[1]) * 1e-4 / tau
@@ -88,7 +88,7 @@ def test_a_fibre_intercepts_the_streamlines_that_pass_within_a_radius_and_the_re
     caught = 2 * drag * 5e-6 / (8 * np.pi) * (2 * r * np.log(r) - r + 1 / r) / cell.height
     assert sample.shares[flow.names.index("fibres")] == pytest.approx(caught, rel=0.02)
     assert sample.shares.sum() == pytest.approx(1, abs=1e-3)
-    leaving = sample.ends.fates == flow.names.index(RIM)
+    leaving = sample.ends.boundaries == flow.names.index(RIM)
     assert (sample.ends.velocities[leaving, 0] > 0).all()
 
 

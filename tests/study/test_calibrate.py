@@ -112,7 +112,9 @@ def test_sizes_and_gases_share_their_flows_and_get_the_models_that_they_would_al
         {"pollutant": {"particle_diameter": "5 nm"}, "walls": {}},
     ]
     cases = [load_case(slit(), one) for one in changes]
-    together = calibrate.calibrate_together([calibrate.LeakOrder(case) for case in cases], 2, 1, said.append)
+    together = calibrate.calibrate_together(
+        [calibrate.ModelRequest(case) for case in cases], 2, 1, said.append
+    )
     assert said[2] == "calibrating: 0.005 µm at 0.1 Pa inward, solve 3 of about 48"
     assert len(flows) <= 1 + len({drop for one in together for drop in one.inward.pressure_drop})
     assert together[1] == calibrate.calibrate(cases[1], 2, other_walls=False)
@@ -181,9 +183,9 @@ def test_the_cache_goes_by_content(model, monkeypatch, tmp_path):
         (tmp_path / name).write_text(text)
         case = slit(geometry={"kind": "profile", "file": tmp_path / name, "units": "mm"}, **changes)
         before = len(made)
-        assert calibrate.cached_leak_models([calibrate.LeakOrder(load_case(case))])[0].flow(1) == model.flow(
+        assert calibrate.cached_leak_models([calibrate.ModelRequest(load_case(case))])[0].flow(
             1
-        )
+        ) == model.flow(1)
         return len(made) > before
 
     assert is_made()

@@ -36,9 +36,9 @@ class Row:
         (self.flow,) = flows_on(cells, [order], "parabolic", drive, "sides")
 
     def carry(self, diffusivity: float, uptake_velocity: float) -> RowResult:
-        space, fate = self.flow.space, carried(self.flow, diffusivity, **{WALL: uptake_velocity})
+        space, transport = self.flow.space, carried(self.flow, diffusivity, **{WALL: uptake_velocity})
         sides = space.sides([WALL])
-        on_wall = fate.concentration[sides.nodes(space.order - 1)] @ fate.operator.trace.T
+        on_wall = transport.concentration[sides.nodes(space.order - 1)] @ transport.operator.trace.T
         fibre = (space.points[0][sides.nodes(space.order)][:, 0] // self.spacing - MARGIN).astype(int)
         uptake = (
             uptake_velocity
@@ -47,4 +47,4 @@ class Row:
         )
         middle = self.count // 2
         rate = np.log(uptake[middle - 1] / uptake[middle]) / self.spacing
-        return RowResult(fate.penetration, uptake, float(rate))
+        return RowResult(transport.penetration, uptake, float(rate))

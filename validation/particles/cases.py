@@ -48,7 +48,7 @@ def prepared(case: Case) -> tuple[ParticleFlows, list[Particle], PorousLossRates
     """Return what either method needs for a case without porous regions, to try the one of one's choice."""
     airflow = Workspace().airflow(case, may_halve=False)
     particles = case_particles(case, case.pollutant.interception)
-    loss_rates = PorousLossRates(airflow.problem, airflow.history.flow, {}, particles, [], None)
+    loss_rates = PorousLossRates(airflow.history.flow, {}, particles, [], None)
     return ParticleFlows(airflow), particles, loss_rates
 
 

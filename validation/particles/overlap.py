@@ -60,7 +60,7 @@ def _slight_inertia(run: Run) -> Iterator[Check]:
     light = solve_diffusing(flows, particle, rates, 0.002).values[0]
     lag = 0.05 * particle.relaxation_time / flows.mechanisms.inertia(particle)
     heavy = replace(particle, relaxation_time=lag)
-    rates = PorousLossRates(None, flows.tracked.flow, {}, [heavy], [], None)
+    rates = PorousLossRates(flows.tracked.flow, {}, [heavy], [], None)
     volumes = solve_diffusing(flows, heavy, rates, 0.002)
     tracking = solve_tracked(flows, heavy, rates, 0.01 if run.quick else 0.004)
     limit = np.hypot(volumes.errors[0], tracking.errors[0])

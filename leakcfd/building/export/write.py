@@ -19,7 +19,7 @@ from leakcfd.building.schema.openings import RATING_PRESSURE
 from leakcfd.case.document import Source, naming
 from leakcfd.errors import InputError
 from leakcfd.files import check_results_folder, write_files
-from leakcfd.study.calibration.calibrate import LeakOrder, cached_leak_models
+from leakcfd.study.calibration.calibrate import ModelRequest, cached_leak_models
 from leakcfd.study.calibration.leak_model import MODEL_FILE, LeakTables, read_leak_tables
 from leakcfd.study.points import Template
 from leakcfd.units import to_si
@@ -114,7 +114,7 @@ def _one_leak(
                     "its walls age, and an exported leak has one penetration. Give each wall a fixed gamma, "
                     "such as its aged one, or export a whole building, which takes the mean over its run."
                 )
-            return cached_leak_models([LeakOrder(case)], progress=say)[0], {"case": case}
+            return cached_leak_models([ModelRequest(case)], progress=say)[0], {"case": case}
     if overrides:
         raise InputError("a leak model has no keys to set. Export its case instead.")
     path = Path(str(source))

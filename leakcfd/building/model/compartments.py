@@ -7,7 +7,6 @@ own. The conductances are fitted to the calibrated penetration of the evenly age
 
 from collections.abc import Collection
 from dataclasses import dataclass
-from typing import Self
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -16,6 +15,7 @@ from leakcfd.arrays import Floats
 from leakcfd.study.calibration.leak_model import LeakTables
 
 COMPARTMENTS = 12
+"""A cavity's insulation is divided into this many compartments."""
 AREAS = np.geomspace(0.02, 1, COMPARTMENTS) / np.geomspace(0.02, 1, COMPARTMENTS).sum()
 """The compartments hold these shares of the fibres. Those that are the easiest to reach are the smallest."""
 _DEGREE = 5
@@ -23,9 +23,10 @@ _DEGREE = 5
 _SMOOTHING = 5e-4
 """This penalty on uneven conductances settles what the tables leave open."""
 _WIDEST_TERM = 25
+"""The fit keeps the size of each Chebyshev coefficient within this bound."""
 
 
-def reaching(uptake: Floats, conductance: Floats) -> Floats:
+def concentration_ratio(uptake: Floats, conductance: Floats) -> Floats:
     """Return the concentration in a compartment as a fraction of that in the main stream.
 
     The compartment's ``uptake`` for each unit of its concentration has the units of its ``conductance``.
@@ -49,21 +50,21 @@ class Compartments:
     """This share of the walls lies among the compartments. The gas does not reach the rest."""
 
     @classmethod
-    def fitted(cls, tables: LeakTables, porous: Collection[str]) -> Self:
+    def fitted(cls, tables: LeakTables, porous: Collection[str]) -> "Compartments":
         """Fit the compartments to a cavity's tables of other walls, by least squares."""
         from scipy.optimize import least_squares
 
         flow, fibres, walls, passed = _tabulated_states(tables, porous)
         span = float(np.log(flow.min())), float(np.log(flow.max()))
 
-        def unpacked(unknowns: Floats) -> Self:
+        def unpacked(unknowns: Floats) -> "Compartments":
             exposed, buried = unknowns[:2].tolist()
             return cls(frozenset(porous), span, unknowns[2:].reshape(-1, COMPARTMENTS), exposed, buried)
 
         def misses(unknowns: Floats) -> Floats:
             trial = unpacked(unknowns)
             uptake = np.outer(AREAS, fibres + trial.buried * walls)
-            removal = (uptake * reaching(uptake, flow * trial.exchange(flow))).sum(axis=0)
+            removal = (uptake * concentration_ratio(uptake, flow * trial.exchange(flow))).sum(axis=0)
             units = (removal + trial.exposed * walls) / flow
             unevenness = np.append(np.diff(trial.terms, 2), trial.terms[1:])
             return np.append(np.exp(-units) - passed, _SMOOTHING * unevenness)

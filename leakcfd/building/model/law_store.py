@@ -28,7 +28,7 @@ from leakcfd.case.schema import NO_SPREAD, Case, load_case
 from leakcfd.case.tables import Pollutant
 from leakcfd.errors import InputError, LeakError
 from leakcfd.properties.gases import canonical_gas_name
-from leakcfd.study.calibration.calibrate import LeakOrder, cached_leak_models, cases_across_ranges
+from leakcfd.study.calibration.calibrate import ModelRequest, cached_leak_models, cases_across_ranges
 from leakcfd.study.calibration.leak_model import LeakTables, read_leak_tables
 from leakcfd.study.calibration.other_walls import vary_apart
 from leakcfd.study.calibration.slit_formulas import UnifiedFormulas, nominal_formulas
@@ -46,7 +46,7 @@ _ANY_CRACK = {"geometry": {"kind": "crack", "height": 1e-3, "length": 0.1}, "flo
 class LawStore:
     """A maker of leaks' laws, which makes each once however many leaks, pollutants and runs share it.
 
-    Calibrations run on so many ``workers``, by default one for each core.
+    Calibrations run in ``workers`` processes, by default one for each core.
     """
 
     def __init__(
@@ -74,13 +74,13 @@ class LawStore:
         The pollutants then share each leak's flows, and the leaks share the cores. Any error is left for
         `law` to raise, since its caller can name the leak.
         """
-        orders = []
+        requests = []
         with suppress(LeakError):
             for leak, building in product(leaks, buildings):
                 if leak.case and not leak.model_file:
-                    name, order, _ = self._choose(leak.model or building.leak_model, leak.case, building)
-                    orders += [order] * (name in _BY_CALIBRATION)
-            self._calibrate(orders)
+                    name, request, _ = self._choose(leak.model or building.leak_model, leak.case, building)
+                    requests += [request] * (name in _BY_CALIBRATION)
+            self._calibrate(requests)
 
     def law(self, leak: Leak | MixMember, building: Building) -> LeakLaw:
         """Return a leak's law for the building's pollutant, which is a gas or particles of one size."""
@@ -108,26 +108,28 @@ class LawStore:
 
     def _computed(self, name: ModelName, case: Case, building: Building) -> CrackLaw:
         """Return the law of a case, which is calibrated first unless it follows the correlations."""
-        name, order, provisional_case = self._choose(name, case, building)
+        name, request, provisional_case = self._choose(name, case, building)
 
         def make_law() -> CrackLaw:
             if name in _BY_FORMULA:
-                return _from_formulas(name, order.case)
-            return _from_model(name, self._calibrate([order])[0])
+                return _from_formulas(name, request.case)
+            return _from_model(name, self._calibrate([request])[0])
 
-        return replace(self._laws.get((name, _key(order)), make_law), provisional_case=provisional_case)
+        return replace(self._laws.get((name, _key(request)), make_law), provisional_case=provisional_case)
 
-    def _calibrate(self, orders: Sequence[LeakOrder]) -> list[LeakTables]:
-        """Return the model of each order. Those that are new to this store are made together."""
-        keys = [_key(order) for order in orders]
-        new = {key: order for key, order in zip(keys, orders, strict=True) if key not in self._calibrated}
+    def _calibrate(self, requests: Sequence[ModelRequest]) -> list[LeakTables]:
+        """Return the model of each request. Those that are new to this store are made together."""
+        keys = [_key(request) for request in requests]
+        new = {
+            key: request for key, request in zip(keys, requests, strict=True) if key not in self._calibrated
+        }
         models = cached_leak_models(list(new.values()), self._workers, self._progress)
         self._calibrated.update(zip(new, models, strict=True))
         return [self._calibrated[key] for key in keys]
 
     def _choose(
         self, name: ModelName, case: Case, building: Building
-    ) -> tuple[ModelName, LeakOrder, str | None]:
+    ) -> tuple[ModelName, ModelRequest, str | None]:
         """Return a case's model, what would be calibrated for it, and its `CrackLaw.provisional_case`."""
         case = with_building_pollutant(case, building)
         ages = case.ages
@@ -142,7 +144,7 @@ class LawStore:
             provisional_case = identity if is_provisional else None
         has_ranges = bool(case.uncertain_walls(case.walls))
         other_walls = name == "cfd" and (_varies_gamma(building) or has_ranges or ages)
-        return name, LeakOrder(case, other_walls), provisional_case
+        return name, ModelRequest(case, other_walls), provisional_case
 
     def _stored(self, name: ModelName, path: Path, building: Building) -> CrackLaw:
         """Return the law in a model file, or that of the case in it if the file cannot serve."""
@@ -188,8 +190,8 @@ class LawStore:
         return law
 
 
-def _key(order: LeakOrder) -> tuple[str, bool]:
-    return order.case.model_dump_json(), order.other_walls
+def _key(request: ModelRequest) -> tuple[str, bool]:
+    return request.case.model_dump_json(), request.other_walls
 
 
 def _limit(tables: LeakTables | None, is_chosen: bool) -> tuple[float, str] | None:

@@ -54,7 +54,7 @@ def fit_stream_function(flow: FlowPolynomials, cells: Cells, is_closed: Bools) -
 def shares_through(flow: FlowPolynomials, openings: Collection[str], regions: Iterable[Bools]) -> list[float]:
     """Return, for each mask on the cells, the share of the through-flow whose streamlines meet those cells.
 
-    Eddies do not count.
+    A streamline that closes on itself, as in an eddy, carries none of the through-flow.
     """
     cells = flow.space.cells
     is_closed = cells.sides_on(set(cells.names) - set(openings))

@@ -12,6 +12,7 @@ from leakcfd.fv.linear.sparse import Factoriser, sum_blocks, superlu
 from leakcfd.mesh.cells import Cells
 
 _WIDEST_BAND = 135
+"""A matrix with a wider band than this is factorised by fronts, or by SuperLU."""
 _PER_PATCH = 70
 """Patches with fewer unknowns than this cost more in calls than they save in arithmetic."""
 

@@ -31,7 +31,7 @@ from leakcfd.fv.tracking.tables import (
     WallSegments,
 )
 
-# A step's limits at a ``stride`` of 1.
+# These two limits on a step hold at a stride of 1.
 _REACH = 1.0
 """A step goes at most this far in reference coordinates, which run from −1 to 1."""
 _STEP_ERROR = 0.01
@@ -43,6 +43,7 @@ _KICK_PER_CLEARANCE = 0.6
 _OFF_APEX = 1e-6
 """A triangle's map is singular at its apex, so particles stay this far from it."""
 _LEAST_SURVIVAL = 1e-9
+"""A path ends once its chance of having passed the porous regions is less than this."""
 _RELAXED = 36.0
 """After this many relaxation times, what is left of a particle's slip is round-off."""
 
@@ -232,7 +233,7 @@ def follow_paths(
     start_places: np.ndarray,
     positions: np.ndarray,
     velocities: np.ndarray,
-    fates: Ints,
+    boundaries: Ints,
     filtered: Floats,
     steps: Ints,
 ) -> None:
@@ -243,8 +244,8 @@ def follow_paths(
     """
     diffusivity, tau, settling, radius = particle
     drag, allowed = 1 / max(tau, 1e-100), _STEP_ERROR * stride**3
-    for path in range(len(fates)):
-        cell, place, fate = start_cells[path], start_places[path], AIRBORNE
+    for path in range(len(boundaries)):
+        cell, place, boundary = start_cells[path], start_places[path], AIRBORNE
         point, air, _, _ = _air(cells, cell, place.real, place.imag)
         velocity, kick, survival = air + velocities[path], 0j, 1.0
         proposed, period, left, clearance, before, segment = math.inf, 0.0, 0.0, 0.0, 0.0, 0
@@ -260,7 +261,7 @@ def follow_paths(
                 clearance = distance - radius
                 exponent = before * clearance / (diffusivity * period) if is_due and period > 0 else math.inf
                 if clearance <= 0 or (exponent < 20 and generator.random() < math.exp(-exponent)):
-                    fate = walls.label[segment]
+                    boundary = walls.label[segment]
                     break
             if is_due and cells.is_outdoors[cell]:
                 period, kick = 0.0, 0j
@@ -335,10 +336,10 @@ def follow_paths(
                         velocity, kick = _reflected(velocity, outward), _reflected(kick, outward)
                         is_leaving = False
                 if is_leaving and beyond < 0:
-                    fate = -1 - beyond
+                    boundary = -1 - beyond
                     break
                 if is_leaving:
                     cell, place = beyond // 4, _on_side(beyond % 4, -along)
             if cells.is_triangle[cell]:
                 place = complex(max(place.real, _OFF_APEX - 1), place.imag)
-        positions[path], velocities[path], fates[path] = point, velocity, fate
+        positions[path], velocities[path], boundaries[path] = point, velocity, boundary

@@ -2,8 +2,8 @@
 
 A starting point is labelled by the flux of particles that enters before it along the boundary, in m²/s. The
 labels are cut into strata, and one particle starts at random in each. Neighbours have nearly the same
-chances, so the differences between their fates give the variance. Each pass draws narrower strata where the
-last one's neighbours parted ways, and starts afresh, so that its own estimate has no bias.
+chances, so the differences between their outcomes give the variance. Each pass draws narrower strata where
+neighbours ended differently in the last one, and starts afresh, so that its own estimate has no bias.
 """
 
 from collections.abc import Collection
@@ -30,15 +30,17 @@ _ROUND_ISLAND = np.geomspace(1e-4, 0.1, 6)
 _ROUND_BREAK = np.array([-0.03, -0.01, -0.003, 0, 0.003, 0.01, 0.03])
 """Where the inflow breaks off, neighbours start far apart. Strata meet at these shares to either side."""
 _PATHS_PER_CHANGE = 24
-"""A pass has at most this many further paths for each change of fate in the last."""
+"""A pass has at most this many further paths for each change in outcome between neighbours in the last."""
 _KEPT_STRATA = 4
+"""So many strata on either side of a large change in outcome are kept from widening."""
 _AIM = 0.8
 """A pass aims at this share of the variance that is allowed."""
 _ROUND_OFF = 1e-12
+"""An inflow below this share of the greatest |ψ| counts as none."""
 _MOST_AT_END = 220
 """The first pass has at most this many strata for diffusion beside each wall."""
 _MAX_PATHS_FOR_LESSER = 5000
-"""Past this many paths, a share that is counted less than fully asks for no more."""
+"""Past this many paths, a share whose factor in ``counted`` is below 1 no longer causes a further pass."""
 _MAX_PASSES, _MAX_PATHS = 12, 400_000
 
 
@@ -71,7 +73,7 @@ class Release:
     """
 
     def __init__(self, flow: TrackedFlow, entrances: Collection[str], mouths: Bools | None = None) -> None:
-        self.flow, chosen = flow, flow.on(entrances)
+        self.flow, chosen = flow, flow.cells.sides_on(entrances)
         order = _in_order_along_runs(flow, chosen)
         self._cell, self._side = (part[order] for part in np.nonzero(chosen))
         self._points, self._psi = (part[order] for part in flow.along_sides(chosen, _ALONG_SIDE))
@@ -100,11 +102,11 @@ class Release:
             relative: A share may also have this fraction of itself as its error.
             counted: A factor on each share's error before it is judged. Zero leaves that share out.
             after: A sample of the same particle in a similar flow, whose strata serve for the first pass.
-            search: The first pass cuts each stratum into this many, to find narrow bands of another fate.
+            search: The first pass cuts each stratum into this many, to find narrow bands that end elsewhere.
             diffusing: The share that is expected to diffuse to the walls and islands. A few
                 landings cannot show their own variance, so the strata there are narrow from the start.
-            loss_rates: These are as `TrackedFlow.follow` takes them.
-            stride: This is as `TrackedFlow.follow` takes it.
+            loss_rates: Each porous region's loss rate, 1/s, as `TrackedFlow.follow` takes it.
+            stride: A factor on the length of the steps.
         """
         psi = particle_psi(particle, self._points, self._psi)
         inflow = -np.diff(psi)
@@ -128,11 +130,11 @@ class Release:
             starts = self._starts(labels, before)
             ends = self.flow.follow(particle, *starts, generator, loss_rates=loss_rates, stride=stride)
             survival, weights = 1 - ends.filtered.sum(axis=1), widths / self.flow.flow.flow_rate
-            arrived = (ends.fates[:, None] == np.arange(len(self.flow.names))) * survival[:, None]
+            arrived = (ends.boundaries[:, None] == np.arange(len(self.flow.names))) * survival[:, None]
             outcomes = np.hstack([arrived, ends.filtered])
             shares, changes = weights @ outcomes, np.diff(outcomes, axis=0) ** 2
             errors = STANDARD_ERRORS * np.sqrt(((weights[1:] + weights[:-1]) / 2) ** 2 @ changes / 2)
-            airborne = weights @ (survival * (ends.fates == AIRBORNE))
+            airborne = weights @ (survival * (ends.boundaries == AIRBORNE))
             allowed = (
                 (max(accuracy, airborne / 2) + relative * shares + 1e-30)
                 / STANDARD_ERRORS
@@ -201,22 +203,22 @@ def _near_ends(narrowest: float, diffusing: float, accuracy: float) -> tuple[Flo
 
 
 def _next_strata(strata: Floats, basic: Floats, changes: Floats, allowed: Floats) -> Floats:
-    """Return strata for the next pass: the ``basic`` ones, and more where this pass's fates changed.
+    """Return strata for the next pass: the ``basic`` ones, and more where neighbours' outcomes differed.
 
     ``changes`` are the squared differences between neighbours' outcomes, of shape (strata − 1, shares), and
     ``allowed`` the standard errors to aim at, m²/s. As in Neyman's allocation, the paths are shared out by
-    the local standard deviation. That is smoothed over the total width in which fates are in doubt, because
-    chance reaches somewhat further than it was seen to.
+    the local standard deviation. That is smoothed over the total width in which outcomes vary, because they
+    may vary somewhat further than this pass has shown.
     """
     widths, meeting = np.diff(strata), strata[1:-1]
     spans = (widths[1:] + widths[:-1]) / 2
     deviations = np.sqrt((changes * (allowed.min() / allowed) ** 2).max(axis=1, initial=0))
-    doubt = spans * deviations
-    if not doubt.any():
+    variation = spans * deviations
+    if not variation.any():
         return strata
-    reach = doubt.sum() / deviations.max()
-    logs, scaled = np.log(doubt + 1e-300), meeting / reach
-    # These are the sums of doubt × exp(−distance / reach) over all that lies to one side.
+    reach = variation.sum() / deviations.max()
+    logs, scaled = np.log(variation + 1e-300), meeting / reach
+    # These are the sums of variation × exp(−distance / reach) over all that lies to one side.
     from_left = np.append(0, np.exp(np.logaddexp.accumulate(logs + scaled) - scaled))
     from_right = np.append(np.exp(np.logaddexp.accumulate((logs - scaled)[::-1])[::-1] + scaled), 0)
     portions = (from_left + from_right) * -np.expm1(-widths / reach)

@@ -7,8 +7,9 @@ import numpy as np
 from leakcfd.arrays import Bools, Floats, Ints
 
 AIRBORNE = -1
-"""This is the fate of a particle that reached no boundary."""
+"""This label stands for the boundary of a particle that reached none."""
 WALL_SIDE, OPEN_SIDE, MIRROR_SIDE = range(3)
+"""A boundary catches particles, lets them leave, or reflects them."""
 LATTICE = 2
 """The nearest wall is looked up at the corners of so many intervals along each coordinate of a cell."""
 

@@ -28,8 +28,11 @@ LOG_SPEEDS = np.linspace(np.log(1e-9), np.log(1e3), 1024)
 """Loss rates are tabulated at the speeds, in m/s, that have these logarithms."""
 
 _SEGMENTS_PER_CURVE = 24
+"""If any wall is curved, each side on a wall is measured as this many straight segments."""
 _MAX_STEPS, _MORE_STEPS_PER_CELL = 10_000, 20
+"""By default a path may take the first number of steps, plus the second for each cell of the mesh."""
 _STRAIGHT = 1e-9
+"""A cell counts as straight if the higher terms of its map are below this share of its thickness."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +66,7 @@ class Particle:
 class PathEnds:
     """Where some paths ended."""
 
-    fates: Ints
+    boundaries: Ints
     """The place in `TrackedFlow.names` of the boundary that each particle reached, or `AIRBORNE`."""
     positions: Floats
     """The particles' last positions, m, of shape (paths, 2)."""
@@ -104,11 +107,12 @@ class TrackedFlow:
         self.flow, self.cells = flow, _cut_open(flow.space)
         cells = self.cells
         self.names, self.labels = (*flow.space.cells.names, RIM), cells.labels
-        is_closed = self.on(set(self.names) - {*openings, RIM})
+        is_closed = cells.sides_on(set(self.names) - {*openings, RIM})
         self.psi = fit_stream_function(flow, cells, is_closed)
         if openings:  # The fit leaves the flow rate slightly out.
             self.psi *= (
-                flow.flow_rate / -np.diff(self.along_sides(self.on(openings[:1]), np.r_[-1.0, 1])[1]).sum()
+                flow.flow_rate
+                / -np.diff(self.along_sides(cells.sides_on(openings[:1]), np.r_[-1.0, 1])[1]).sum()
             )
 
         first, second = equal_pairs(cells.edges.ravel())
@@ -134,11 +138,7 @@ class TrackedFlow:
             cells.region_values({outdoors: 1} if outdoors else {}) > 0,
             cells.is_triangle,
         )
-        self._walls, self.regions = self._wall_segments(self.on(walls)), len(porous)
-
-    def on(self, names: Collection[str]) -> Bools:
-        """Return whether each side lies on one of the named boundaries, of shape (cells, 4)."""
-        return np.array([*(name in names for name in self.names), False])[self.labels]
+        self._walls, self.regions = self._wall_segments(cells.sides_on(walls)), len(porous)
 
     def along_sides(self, chosen: Bools, coordinates: Floats) -> tuple[np.ndarray, Floats]:
         """Return x + iy and ψ, each (sides, points), at anticlockwise coordinates on the chosen sides."""
@@ -181,7 +181,7 @@ class TrackedFlow:
 
         count, settling = len(cells), complex(*particle.settling_velocity) * (-1 if backwards else 1)
         velocities = np.full(count, settling) if slips is None else np.array(slips, dtype=complex)
-        positions, fates = np.empty(count, dtype=complex), np.empty(count, dtype=np.int64)
+        positions, boundaries = np.empty(count, dtype=complex), np.empty(count, dtype=np.int64)
         filtered, steps = np.zeros((count, self.regions)), np.zeros(count, dtype=np.int64)
         follow_paths(
             self.tables._replace(psi=-self.tables.psi) if backwards else self.tables,
@@ -198,12 +198,12 @@ class TrackedFlow:
             np.array(places, dtype=complex),
             positions,
             velocities,
-            fates,
+            boundaries,
             filtered,
             steps,
         )
         return PathEnds(
-            fates,
+            boundaries,
             positions.view(float).reshape(-1, 2),
             velocities.view(float).reshape(-1, 2),
             filtered,

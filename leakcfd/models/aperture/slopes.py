@@ -20,6 +20,7 @@ from leakcfd.properties.air import Air
 _WAVENUMBERS = np.geomspace(0.02, 200, 49)
 """The coefficients are tabulated at these wavenumbers, which are per half-gap."""
 _DEGREE = 64
+"""A disturbance across the gap is expanded in Legendre polynomials below this degree."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -79,9 +79,9 @@ class Duct:
 
     def _solve_poisson(self, sources: Floats) -> Floats:
         """Return the solution of Poisson's equation that is zero on the walls."""
-        free, found = np.flatnonzero(~self._on_wall), np.zeros_like(sources)
-        found[free] = factorise_definite(self.stiffness[free][:, free])(sources[free])
-        return found
+        free, values = np.flatnonzero(~self._on_wall), np.zeros_like(sources)
+        values[free] = factorise_definite(self.stiffness[free][:, free])(sources[free])
+        return values
 
     @property
     def controlling_aperture(self) -> float:

@@ -87,12 +87,12 @@ class FrontModel(ReducedModel[FrontResult]):
 
     def model_error(self, result: FrontResult, penetration: Floats) -> ModelError:
         """Estimate the error from the ends and from particles. A gas in developed flow has none."""
-        flow, found = result.flow, ModelError(0.0, np.zeros_like(penetration))
+        flow, error = result.flow, ModelError(0.0, np.zeros_like(penetration))
         if self.has_plenum or self.case.pollutant.interception:
-            found = self._error_on_typical_slit(flow, penetration)
-        found = replace(found, penetration=found.penetration + result.interaction / 2)
+            error = self._error_on_typical_slit(flow, penetration)
+        error = replace(error, penetration=error.penetration + result.interaction / 2)
         if not self.has_plenum:
-            return found
+            return error
         shared = replace(flow, slits=flow.duct.shared_slits()).volume_flow / flow.volume_flow
         by_shape = abs(shared - 1) + _SHAPE_ERROR * (1 - flow.mean(flow.developed_share))
         shallow = (
@@ -100,7 +100,7 @@ class FrontModel(ReducedModel[FrontResult]):
             "orifice, which this model describes poorly."
         )
         notes = (shallow,) * (self._mouth.depth < _SHALLOW * flow.typical_slit[0])
-        return ModelError(found.resistance + by_shape, found.penetration, (*found.notes, *notes))
+        return ModelError(error.resistance + by_shape, error.penetration, (*error.notes, *notes))
 
     def advice(self, result: FrontResult) -> str:
         return (

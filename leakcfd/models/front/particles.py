@@ -31,19 +31,19 @@ def diffuse(
 ) -> tuple[list[DuctShares], Floats]:
     """Return where particles of each diffusivity, in m²/s, end up if they do not settle.
 
-    To a perfect sink, a lesser diffusivity is as a thinner wall. So the basis that is grown for one size
-    serves for those that diffuse up to 1 / `SHALLOWEST` times more slowly. The second value is
+    Between perfect sinks, a lesser diffusivity acts as a thinner wall does. So the basis that is grown for
+    one size serves for those that diffuse up to 1 / `SHALLOWEST` times more slowly. The second value is
     `MeshResult.unresolved`.
     """
-    found, least_served = {}, math.inf
+    by_size, least_served = {}, math.inf
     for diffusivity in np.unique(diffusivities)[::-1]:
         equations = DuctTransport.of(flow, diffusivity, velocities)
         if diffusivity < least_served:
             solved, least_served = equations.solve(throughout=True), SHALLOWEST * diffusivity
         else:
             solved = equations.solve_on(solved.basis)
-        found[diffusivity] = _with_thin_layers(flow, diffusivity, solved.passed)
-    return [found[one][0] for one in diffusivities], np.array([found[one][1] for one in diffusivities])
+        by_size[diffusivity] = _with_thin_layers(flow, diffusivity, solved.passed)
+    return [by_size[one][0] for one in diffusivities], np.array([by_size[one][1] for one in diffusivities])
 
 
 def _with_thin_layers(flow: DuctFlow, diffusivity: float, solved: DuctShares) -> tuple[DuctShares, float]:

@@ -29,9 +29,11 @@ _ENDS = np.array([0.0, 1.0])
 _SHIFT = 4.0
 """The growth of the basis is tuned to this rate of decay per depth."""
 SHALLOWEST = 0.03
+"""This share of the depth is the least at which the basis is fitted."""
 _DEPTHS = np.array([SHALLOWEST, 0.3, 1.0])
 """The residuals are taken at the inlet and at these depths."""
 _TRIAL_SHIFTS = 0.25 ** np.arange(40)
+"""These ever smaller shifts are tried until one makes the eigenproblem definite."""
 _SHARE_TOLERANCE = 2e-6
 _MAX_ROUNDS = 40
 GREATEST_BIOT = 1e6
@@ -152,21 +154,21 @@ class DuctTransport:
         each depth from `SHALLOWEST` on, so that the basis serves for any wall that is so much thinner.
         """
         history = []
-        for found in self._rounds(np.ones((1, len(self.carry)))):
-            left = throughout * (found.basis @ self.carry @ found.modes.at(_DEPTHS))
-            history.append([*found.passed.shares, relative * transfer_units(found.penetration), *left])
+        for solved in self._rounds(np.ones((1, len(self.carry)))):
+            left = throughout * (solved.basis @ self.carry @ solved.modes.at(_DEPTHS))
+            history.append([*solved.passed.shares, relative * transfer_units(solved.penetration), *left])
             if len(history) > 2 and np.ptp(history[-3:], axis=0).max() < _SHARE_TOLERANCE:
                 break
-        return found
+        return solved
 
     def solve_from(self, basis: Floats, within: float) -> "DuctConcentration":
         """Grow the basis that served other walls, until a round changes P by less than ``within``."""
         history = [np.inf]
-        for found in self._rounds(basis):
-            history.append(found.penetration)
+        for solved in self._rounds(basis):
+            history.append(solved.penetration)
             if abs(history[-1] - history[-2]) < within:
                 break
-        return found
+        return solved
 
     def solve_on(self, basis: Floats) -> "DuctConcentration":
         """Solve on a basis of shape (functions, volumes), without growing it."""
@@ -194,12 +196,12 @@ class DuctTransport:
             moving = _bordered(moving, basis @ (carry * added).T)
             stiff = _bordered(stiff, basis @ across(added).T)
             modes = _solve_in_depth(moving, stiff, total)
-            yield (found := DuctConcentration(self, basis, modes))
+            yield (solved := DuctConcentration(self, basis, modes))
             z = np.append(0, _DEPTHS)
             value, slope, curve = np.split(np.hstack([modes.at(z, n) for n in range(3)]).T @ basis, 3)
             residuals = across(value) + carry * slope - along * curve
             residuals[0] = carry * (value[0] - 1) - along * slope[0]  # of the inlet's condition
-            if found.penetration < _SHARE_TOLERANCE:
+            if solved.penetration < _SHARE_TOLERANCE:
                 # The exit then has no residual to learn from. The walls' shares depend on c's mean alone,
                 # so the equation's integral over the depth takes its place.
                 residuals[-1] = across(modes.mean @ basis) - carry * (1 - value[-1])

@@ -32,6 +32,7 @@ _RATE_ALLOWANCE = 4.0
 _ROUGHLY = 0.1
 """A first solve to this relative error says how closely the penetration needs the loss rate."""
 _MARGIN = 0.9
+"""The loss rate's error aims at this share of what the faces leave of the tolerance on penetration."""
 
 
 def solve_blanket_particles(case: Case, progress: Progress | None, fields: bool) -> Solution:

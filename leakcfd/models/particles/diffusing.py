@@ -7,7 +7,7 @@ goes into the error bar.
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cache, partial
-from typing import Any, cast
+from typing import cast
 
 import numpy as np
 from scipy.special import entr
@@ -39,6 +39,7 @@ _INTERCEPTION_ERROR = 0.05
 _FLOW_ERROR_GAIN = 1.5
 """The flow's relative error changes the rate of loss by diffusion by at most this many times itself."""
 _ORDER_FOR_PROFILES = 6
+"""A plain crack's fields and wall profiles are solved at this order or higher."""
 
 
 def mainly_diffuses(flows: ParticleFlows, particle: Particle, tolerance: float) -> bool:
@@ -56,10 +57,12 @@ def solve_diffusing(
     flows: ParticleFlows, particle: Particle, loss_rates: PorousLossRates, tolerance: float
 ) -> SizeShares:
     """Solve a particle's advection, diffusion and settling, refining until its shares meet the tolerance."""
-    transport_in, first = cache(partial(_transport, flows, particle, loss_rates)), flows.frozen
+    transport_in = cache(partial(_transport, flows, particle, loss_rates))
+    # The adaptive loop is typed for solved flows, but refining by a goal's error reads only their spaces.
+    first = cast(FlowSolution, flows.frozen)
 
     @cache
-    def evaluate(flow: Any) -> GoalValues:
+    def evaluate(flow: FlowSolution) -> GoalValues:
         solved = transport_in(flow)
         return GoalValues(
             dict(zip(flows.keys, solved.shares.tolist(), strict=True)), solved.estimate_own_error
@@ -70,19 +73,18 @@ def solve_diffusing(
     left_out = _left_out(flows, particle) + _FLOW_ERROR_GAIN * flows.flow_error * sensitivity
     entered = max(1 + flows.mechanisms.fallen_in(particle), 0)
     # The first space is judged by its error estimate alone, so it stands for the one before it too.
-    start = replace(RefinementHistory.starting_at(cast(Any, first)), flows=cast(Any, (first, first)))
+    start = replace(RefinementHistory.starting_at(first), flows=(first, first))
     allowed = max(tolerance - left_out, tolerance / 10) / max(entered, 1)
     history = flows.frozen_solver.refine(evaluate, after=start, tolerance=allowed)
 
     finest = transport_in(history.flow)
     shares, by_rates = finest.shares, np.zeros_like(finest.shares)
-    if (
-        particle.radius
-    ):  # Walls that recede by one and two radii are extrapolated to walls that advance by one.
+    if particle.radius:
+        # Walls that recede by one and two radii are extrapolated to walls that advance by one.
         once, twice = (transport_in(history.flow, setback=k * particle.radius).shares for k in (1, 2))
         shares = 3 * (shares - once) + twice
-    if doubt := loss_rates.relative_error(particle):
-        by_rates = np.abs(transport_in(history.flow, rate_factor=1 / (1 + doubt)).shares - finest.shares)
+    if rate_error := loss_rates.relative_error(particle):
+        by_rates = np.abs(transport_in(history.flow, rate_factor=1 / (1 + rate_error)).shares - finest.shares)
     errors = np.array([estimate.error for estimate in history.convergence.estimates.values()])
     return SizeShares(
         ParticleMethod.VOLUMES,
@@ -98,12 +100,12 @@ def solve_diffusing(
 
 def _left_out(flows: ParticleFlows, particle: Particle) -> float:
     """Return a bound on the rest of inertia and of interception, and on falling back out of the mouth."""
-    found = flows.mechanisms
-    inertia, ratio = _INERTIA_ERROR * found.inertia(particle) ** 1.5, particle.radius / flows.domain.gap
+    mechanisms = flows.mechanisms
+    inertia, ratio = _INERTIA_ERROR * mechanisms.inertia(particle) ** 1.5, particle.radius / flows.domain.gap
     # This bounds the cubic term of the exact march along a slit, in which the layer goes as √loss.
-    interception = 32 * ratio**3 / min(found.diffusion(particle), 0.4) ** 0.5
-    interception += _INTERCEPTION_ERROR * found.interception(particle)
-    return inertia + interception + abs(found.fallen_in(particle)) ** 1.5
+    interception = 32 * ratio**3 / min(mechanisms.diffusion(particle), 0.4) ** 0.5
+    interception += _INTERCEPTION_ERROR * mechanisms.interception(particle)
+    return inertia + interception + abs(mechanisms.fallen_in(particle)) ** 1.5
 
 
 def _transport(
@@ -133,11 +135,14 @@ def _transport(
         rates = loss_rates.rates(particle, speeds, domain.porous)
         is_inside = np.array([space.cells.region_values({name: 1}) for name in domain.porous])
         coefficients = replace(coefficients, sink_factors=(is_inside[..., None] * rates).sum(axis=0))
+    # A frozen flow serves for the solve and for `estimate_own_error`, but not for `estimate_error`.
     return TransportSolution(cast(FlowSolution, sinking), coefficients, domain.inlet, domain.outlet)
 
 
 def _keep_fields(
-    flows: ParticleFlows, transport_in: Callable[[Any], TransportSolution], history: RefinementHistory
+    flows: ParticleFlows,
+    transport_in: Callable[[FlowSolution | FrozenFlow], TransportSolution],
+    history: RefinementHistory,
 ) -> GasPolynomials:
     """Return the finest concentration and its flow. A plain crack can afford a finer one for its profiles."""
     finest, source = history.flow, flows.tracked.flow

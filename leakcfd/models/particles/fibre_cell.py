@@ -61,7 +61,7 @@ _GRAZING_ERROR, _GRAZING_SHARE = 0.008, 0.2
 The stride is chosen so that this takes the second share of the allowed error.
 """
 _UNSEEN = 1e-3
-"""Tracking may overlook this multiple of the allowed error in the least that the fibres could catch."""
+"""Tracking's absolute accuracy is this × the allowed relative error × the least that fibres could catch."""
 
 
 @dataclass(frozen=True)
@@ -224,7 +224,9 @@ class OpenCell:
         """
         from scipy.optimize import brentq
 
-        psi = particle_psi(particle, *self.flow.along_sides(self.flow.on([RIM]), np.linspace(-1, 1, 9)))
+        psi = particle_psi(
+            particle, *self.flow.along_sides(self.flow.cells.sides_on([RIM]), np.linspace(-1, 1, 9))
+        )
         inflow = np.maximum(-np.diff(psi), 0).sum()
         mean = np.hypot(*(particle.settling_velocity + np.array([self.velocity, 0])))
         speed = max(mean, inflow / self.array.period.sum())

@@ -60,7 +60,7 @@ class TrackedFields:
         flow = self.release.flow
         cells, places = flow.cells.locate(plain.base_cell, plain.place)
         repeats = int(np.clip(_PATHS // len(cells), 1, _MOST_PER_POINT))
-        steps = np.append(0, self.sample.ends.steps[self.sample.ends.fates != AIRBORNE])
+        steps = np.append(0, self.sample.ends.steps[self.sample.ends.boundaries != AIRBORNE])
         ends = flow.follow(
             self.particle.without_inertia(),
             np.tile(cells, repeats),
@@ -71,8 +71,8 @@ class TrackedFields:
             max_steps=int(3 * np.quantile(steps, 0.9)) + 100,
             backwards=True,
         )
-        is_laden = (ends.fates != AIRBORNE) & (flow.tables.role[ends.fates] != WALL_SIDE)
-        is_laden &= ends.fates != flow.names.index(self.domain.outlet)
+        is_laden = (ends.boundaries != AIRBORNE) & (flow.tables.role[ends.boundaries] != WALL_SIDE)
+        is_laden &= ends.boundaries != flow.names.index(self.domain.outlet)
         arriving = (is_laden * (1 - ends.filtered.sum(axis=1))).reshape(repeats, -1).mean(axis=0)
         return np.where(flow.tables.is_outdoors[cells], 1, arriving.clip(0, 1))
 
@@ -84,7 +84,7 @@ class TrackedFields:
         sample = self._sample_landings(self._sample_landings(self.sample, _LANDINGS // 10), _LANDINGS)
         deposits = sample.weights * (1 - sample.ends.filtered.sum(axis=1)) * flow.flow.flow_rate
         for name in self.domain.walls:
-            runs, has_landed = chains(mesh.boundaries[name]), sample.ends.fates == flow.names.index(name)
+            runs, has_landed = chains(mesh.boundaries[name]), sample.ends.boundaries == flow.names.index(name)
             points = np.concatenate(runs)
             steps = (np.linalg.norm(np.diff(mesh.points[run], axis=0), axis=1) for run in runs)
             lengths = np.concatenate([np.convolve(step, [0.5, 0.5]) for step in steps])
@@ -97,7 +97,9 @@ class TrackedFields:
     def _sample_landings(self, sample: PathSample, count: int) -> PathSample:
         """Follow so many further paths: half from every stratum, and half from near those that landed."""
         flow = self.release.flow
-        has_landed = (flow.tables.role[sample.ends.fates] == WALL_SIDE) & (sample.ends.fates != AIRBORNE)
+        has_landed = (flow.tables.role[sample.ends.boundaries] == WALL_SIDE) & (
+            sample.ends.boundaries != AIRBORNE
+        )
         share = np.convolve(has_landed, np.ones(3), "same") * sample.weights
         paths = np.append(0, np.cumsum(1 + count / 2 * (1 / len(share) + share / max(share.sum(), 1e-300))))
         strata = np.interp(np.linspace(0, paths[-1], round(paths[-1]) + 1), paths, sample.strata)

@@ -15,7 +15,9 @@ from leakcfd.mesh.cells import INNER
 from leakcfd.mesh.mesh import CORNERS
 
 _LIGHTHILL = 0.8075
+"""This is the coefficient of Lighthill's formula for transfer through a thin layer."""
 _INERTIA_SAFETY = 3
+"""Inertia changes a share by at most this multiple of the mean drift across the streamlines."""
 
 
 def mouth_sides(flow: FlowPolynomials, domain: Domain, plenum: str | None) -> Bools:

@@ -18,7 +18,6 @@ from leakcfd.fv.reference import square_basis
 from leakcfd.fv.tracking.tracked_flow import Particle
 from leakcfd.models.fibres.cell import FibreCell, FibrousMedium
 from leakcfd.models.particles.fibre_cell import OpenCell, typical_gap
-from leakcfd.models.section.flow_problem import FlowProblem
 
 _SPEED_COUNT = 5
 _CELL_TOLERANCE = 0.05
@@ -49,7 +48,6 @@ class PorousLossRates:
 
     def __init__(
         self,
-        problem: FlowProblem,
         flow: FlowSolution,
         media: Mapping[str, FibrousMedium],
         particles: Sequence[Particle],

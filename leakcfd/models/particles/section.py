@@ -28,8 +28,9 @@ from leakcfd.models.size_curve import microns, with_curve
 from leakcfd.models.solution import Comparison, SizeResult, Solution, compare
 
 _NONE_LEFT_OUTDOORS = 0.05
-"""Where nothing falls in or out, so much of the tolerance that is left outdoors is numerical error."""
+"""If nothing can fall in or out, a share left outdoors of under this × the tolerance is numerical error."""
 _LEAST_ROOM = 0.3
+"""A size is solved again only if its irreducible error leaves more than this share of the tolerance."""
 _LARGEST_POINT = 0.05
 """A particle that is wider than this share of the gap cannot be taken for a point."""
 _NOTABLE_FOCUSING = 0.05
@@ -47,7 +48,7 @@ def solve_section_particles(
     # Gravity breaks a crack's symmetry, so the whole of it is solved.
     airflow = workspace.airflow(case, progress, resistance, may_halve=False)
     problem, history = airflow.problem, airflow.history
-    loss_rates = PorousLossRates(problem, history.flow, media, particles, diameters, progress)
+    loss_rates = PorousLossRates(history.flow, media, particles, diameters, progress)
     flows, sizes = airflow.cache.get(ParticleFlows, lambda: ParticleFlows(airflow)), []
     for count, particle in enumerate(particles, 1):
         if progress:
@@ -95,7 +96,10 @@ def solve_section_particles(
 def solve_size(
     flows: ParticleFlows, particle: Particle, loss_rates: PorousLossRates, tolerance: float
 ) -> SizeShares:
-    """Solve one size by the method that suits it, and again if that makes room for its irreducible error."""
+    """Solve one size by the method that suits it.
+
+    If only the irreducible error takes the bar past the tolerance, the size is solved again more closely.
+    """
     method = solve_diffusing if mainly_diffuses(flows, particle, tolerance) else solve_tracked
     size = method(flows, particle, loss_rates, tolerance)
     room = tolerance - size.irreducible_error

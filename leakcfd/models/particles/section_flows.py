@@ -27,6 +27,7 @@ from leakcfd.models.section.airflow import Airflow
 from leakcfd.models.solution import UPTAKE, UnsampledFields
 
 _LEAST_ORDER, _MAX_FINER_FLOWS = 4, 4
+"""An airflow below this order is refined once for particles. Tracking may then refine it so many times."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +38,7 @@ class SizeShares:
     values: Floats
     errors: Floats
     irreducible_error: float
-    """This part of the bar on penetration is one that more work by the method would not shrink."""
+    """More work by the method would not shrink this part of the bar on penetration."""
     levels: tuple[Level, ...]
     """The spaces that the shares were found in, from coarse to fine."""
     ran_out_of_cells: bool

@@ -22,7 +22,7 @@ class ParticleMethod(StrEnum):
     """The ways to solve one size of particle. The values are those of the result key ``method``."""
 
     VOLUMES = "finite volumes"
-    """The high-order scheme has diffusion, settling and interception, but no inertia."""
+    """The high-order scheme has diffusion, settling and interception, and inertia to first order at most."""
     TRACKING = "tracking"
     """Tracking by Langevin's equation has every mechanism, but a sampling error."""
     PERIODIC_MODE = "periodic mode"

@@ -28,6 +28,7 @@ _MAX_SWELLING = 0.9
 _HALVINGS = 3
 """The cells on a fibre are halved so often, since particles diffuse through a far thinner layer than air."""
 _NEWTON_STEPS, _CANDIDATES = 4, 24
+"""A point is sought by so many of Newton's steps, in each of up to so many cells."""
 _SLACK = 0.01
 """A point that lies this far outside a cell, in its coordinates, still counts as inside."""
 
@@ -102,14 +103,14 @@ def locate_points(space: Space, points: Floats) -> tuple[Ints, Floats]:
     count = space.gauss_count
     tree = KDTree((space.points @ square_basis(space.order, count).T).reshape(2, -1).T)
     cells, places = np.zeros(len(points), dtype=np.int64), np.full(points.shape, np.inf)
-    lost = np.arange(len(points))
+    pending = np.arange(len(points))
     for rank in range(1, _CANDIDATES + 1):
-        nearest = tree.query(points[lost], [rank**2])[1][:, 0].clip(max=tree.n - 1)
+        nearest = tree.query(points[pending], [rank**2])[1][:, 0].clip(max=tree.n - 1)
         cell, *start = np.unravel_index(nearest, (len(space.cells), count, count))
-        found = _invert_map(space, cell, points[lost], gauss_rule(count)[0][np.array(start)])
-        is_better = np.abs(found).max(axis=1) < np.abs(places[lost]).max(axis=1)
-        cells[lost[is_better]], places[lost[is_better]] = cell[is_better], found[is_better]
-        if not len(lost := lost[np.abs(places[lost]).max(axis=1) > 1 + _SLACK]):
+        trial = _invert_map(space, cell, points[pending], gauss_rule(count)[0][np.array(start)])
+        is_better = np.abs(trial).max(axis=1) < np.abs(places[pending]).max(axis=1)
+        cells[pending[is_better]], places[pending[is_better]] = cell[is_better], trial[is_better]
+        if not len(pending := pending[np.abs(places[pending]).max(axis=1) > 1 + _SLACK]):
             break
     return cells, (places + 1) / 2
 

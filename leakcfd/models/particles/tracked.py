@@ -16,12 +16,14 @@ from leakcfd.models.particles.porous import PorousLossRates
 from leakcfd.models.particles.section_flows import ParticleFlows, SizeShares, with_outdoors
 from leakcfd.models.particles.sizes import ParticleMethod
 
-# These are multiples of the tolerance.
 _MOST_UNCHECKED = 0.3
-"""One flow is enough if no more than this can be wrong with it."""
+"""One flow is enough if the bound on its error is below this share of the tolerance."""
 _SAMPLING_WHEN_COMPARED = 0.45
+"""If two flows are compared, the sampling error in each may take this share of the tolerance."""
 _NO_INERTIA, _STRONG_INERTIA = 0.01, 6.0
+"""Inertia is left out below the first multiple of the tolerance, and counts as strong above the second."""
 _UPTAKE_ALLOWANCE = 2.0
+"""A surface's share may have this many times the sampling error that the penetration may."""
 
 _UNCHECKED_ERROR = 0.04
 """In the first flow, tracking misjudges diffusion, inertia and interception by at most this fraction."""
@@ -40,10 +42,10 @@ def solve_tracked(
     flows: ParticleFlows, particle: Particle, loss_rates: PorousLossRates, tolerance: float
 ) -> SizeShares:
     """Track a particle through ever finer flows, with ever shorter steps, until the last two agree."""
-    found, doubt = flows.mechanisms, loss_rates.relative_error(particle)
+    mechanisms, rate_error = flows.mechanisms, loss_rates.relative_error(particle)
     rates = _rate_table(flows, particle, loss_rates)
-    diffusion, inertia = found.diffusion(particle), found.inertia(particle)
-    unchecked = _UNCHECKED_ERROR * (diffusion + inertia + found.interception(particle))
+    diffusion, inertia = mechanisms.diffusion(particle), mechanisms.inertia(particle)
+    unchecked = _UNCHECKED_ERROR * (diffusion + inertia + mechanisms.interception(particle))
     may_stop_at_first = unchecked < _MOST_UNCHECKED * tolerance
     accuracy = tolerance * (1 - _MOST_UNCHECKED if may_stop_at_first else _SAMPLING_WHEN_COMPARED)
     if inertia < _NO_INERTIA * tolerance:  # Where the air never turns, how a particle starts must not matter.
@@ -65,7 +67,7 @@ def solve_tracked(
             loss_rates=rates,
             stride=stride,
         )
-        values, sampling = _shares(sample, columns, 1 + max(found.fallen_in(particle), 0))
+        values, sampling = _shares(sample, columns, 1 + max(mechanisms.fallen_in(particle), 0))
         # A sample that happens to hold few landings also understates their variance.
         sampling = np.maximum(sampling, min(accuracy, 1.5 * diffusion * values[0]))
         levels.append(flows.level(flow, flow.space, values))
@@ -83,7 +85,7 @@ def solve_tracked(
         ran_out = True
     assert sample is not None
     survival = (1 - sample.ends.filtered.sum(axis=1)).clip(0)
-    irreducible = float(sample.weights @ (survival ** (1 / (1 + doubt)) - survival))
+    irreducible = float(sample.weights @ (survival ** (1 / (1 + rate_error)) - survival))
     irreducible += _END_EFFECT * values[0] * particle.diffusivity / flow.flow_rate
     fields = partial(TrackedFields, flows.domain, release, particle, sample, rates, flows.display_divisions)
     return SizeShares(
@@ -115,7 +117,7 @@ def _columns(flows: ParticleFlows) -> list[int]:
 def _shares(sample: PathSample, columns: list[int], most: float) -> tuple[Floats, Floats]:
     """Return a sample's shares and their sampling errors, in the order of `SizeShares`.
 
-    Sampling error alone is not let carry the share that enters past the ``most`` that the mouth admits.
+    The share that enters is cut to the ``most`` that the mouth admits, if sampling error explains the excess.
     """
     entered = sample.weights.sum() - np.delete(sample.shares, columns).sum()
     errors = sample.errors[columns]

@@ -80,10 +80,10 @@ class ReducedModel(ABC, Generic[OwnResult]):
         self.case, self.domain, self.workspace = case, domain, workspace
         key = domain, case.flow.reverse, case.flow.entrance, case.air
         self.by_leak: Cache = workspace.reduced.get(key, Cache) if workspace else Cache()
-        """Holds what neither the drive nor the pollutant changes, for the next case in the ``workspace``."""
+        """This cache keeps what neither the drive nor the pollutant changes, for the next case."""
         last_flow = self.by_leak.get("last flow", lambda: Cache(capacity=1))
         self.by_flow: Cache = last_flow.get(case.flow, Cache)
-        """Holds what no pollutant changes, likewise."""
+        """This cache keeps what the pollutant does not change, for the next case with the same flow."""
         self.base_cells = domain.family.base.cell_count
         self.air, self.gas = case.resolved_air(), case.resolved_gas()
         self.velocities = case.uptake_velocities(domain.walls)

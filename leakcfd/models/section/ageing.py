@@ -146,12 +146,6 @@ def solve_ageing_section(
     return replace(solution, wall_samples=replace(solution.wall_samples, uptake_velocities=velocities))
 
 
-def section_meshes(case: Case, workspace: Workspace) -> Iterator[SampledLeak]:
-    """Yield a section's surfaces on ever finer meshes, from the last two that its fresh walls needed."""
-    response = _solve_fresh(case.fresh(), workspace, None)[1]
-    return (surfaces.leak for surfaces in _ever_finer(case, response))
-
-
 def _solve_fresh(
     fresh: Case, workspace: Workspace, progress: Progress | None
 ) -> tuple[Solution, SectionResponse]:

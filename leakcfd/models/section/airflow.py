@@ -60,7 +60,7 @@ class Workspace:
         # A straight crack may be solved both as a half and whole.
         self._domains, self._spaces, self._airflows = Cache(capacity=1), Cache(capacity=2), Cache(capacity=2)
         self.reduced = Cache(capacity=1)
-        """Holds the meshes and the flows of the last front view or map."""
+        """This cache keeps the meshes and the flows of the last front view or map."""
 
     def domain(self, case: Case) -> Domain:
         """Return the case's domain as it is solved."""

@@ -24,8 +24,11 @@ from leakcfd.properties.gases import Gas
 _CELL_SHARE = 0.1
 """The fibre cell may take this share of the tolerance."""
 _DILUTE = 0.02
+"""Fibres of a greater solidity than this are not dilute."""
 _NOTABLE = 0.02
+"""A smaller share of the pollutant, or a smaller change in one, is not worth a remark."""
 _SHARE_SAFETY = 2.0
+"""The bar on a share of the air is this multiple of its change between the last two flows."""
 
 
 def porous_media(case: Case) -> dict[str, FibrousMedium]:
@@ -85,8 +88,8 @@ def with_porous_flow(
     loss_rates: Mapping[str, Estimate] | None = None,
 ) -> Solution:
     """Add the porous regions' figures, and widen the flow's bar by the errors of their permeabilities."""
-    found = (_air_shares(airflow, flow) for flow in history.flows[:-3:-1])
-    whole, *shares = map(_share_estimate, zip(*found, strict=True))
+    by_flow = (_air_shares(airflow, flow) for flow in history.flows[:-3:-1])
+    whole, *shares = map(_share_estimate, zip(*by_flow, strict=True))
     permeabilities = {name: media[name].permeability() for name in airflow.problem.resistance}
     regions = {
         name: PorousRegion(share.value, share.error, permeability.value, permeability.error)

@@ -38,6 +38,7 @@ if TYPE_CHECKING:
 
 _EIGHT_HOURS = 8 * HOUR
 _MOST_HOURS_APART = 2
+"""Rows that are further apart than this are drawn as means over their intervals."""
 
 
 def plot(solution: BuildingSolution, name: str | None, ax: Axes | None, pollutant: str | None) -> Figure:

@@ -14,6 +14,7 @@ Quantities = dict[str, tuple[str, Show]]
 """This maps a result key to its label, and to the function that writes its value."""
 _MAX_DECIMALS = 6
 _ROUND_OFF = 1e-10
+"""A smaller relative imbalance of mass is reported as round-off."""
 _COMPARED = {"models": "Leak model", "strategies": "Strategy", "scenarios": "Scenario"}
 
 

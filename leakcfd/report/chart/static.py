@@ -43,6 +43,7 @@ _STYLE: dict[Any, Any] = {
 }
 _MAX_LEGEND_ENTRIES_INSIDE = 3
 _MAX_NAMES_ACROSS = 12
+"""An x axis of names labels at most this many of them."""
 _MARKERS = {
     **{"circle": "o", "square": "s", "triangle": "^", "inverted_triangle": "v"},
     **{"diamond": "D", "dash": "_", "x": "x"},

@@ -58,8 +58,9 @@ _SMOOTH_GAIN = 2.0
 _CORNER_SHARE = 1 / 3
 """The curves may miss a corner by this share of the rise over its step."""
 _PLACES_IN_STEP = np.linspace(0, 1, 7)
-_LEAST_LEVER = 0.02
-"""This is added to −P ln P, by which a model's error in penetration is scaled, so that 0 and 1 divide."""
+"""Cross-validation compares the curves at these shares of each step."""
+_LEAST_SENSITIVITY = 0.02
+"""A model's error in P is divided by −P ln P plus this, which keeps the divisor positive at 0 and 1."""
 
 
 class UnstableFlowError(ConvergenceError):
@@ -99,14 +100,14 @@ class _Request(NamedTuple):
     estimates_model_error: bool = False
 
     @property
-    def turn(self) -> tuple[float, bool, float]:
-        """Requests are served down from the first pressure, then up, then by ever shorter steps."""
+    def priority(self) -> tuple[float, bool, float]:
+        """The key that sorts requests: down from the first pressure, then up, then by ever shorter steps."""
         is_upward = self.drop > PRESSURE_RANGE[0] or self.step < inf
         return -self.step, is_upward, self.drop if is_upward else -self.drop
 
 
 Answer = TypeVar("Answer")
-_Asking = Generator[_Request, CalibrationPoint, Answer]
+_Requesting = Generator[_Request, CalibrationPoint, Answer]
 """A coroutine that yields requests. It is sent each one's solution, or thrown its `LeakError`."""
 
 
@@ -119,7 +120,7 @@ def tabulate(pollutants: Sequence[TabulatedPollutant], highest: float) -> list[T
     tables = [_AdaptiveTable(one.scale, one.least_error).make(highest) for one in pollutants]
     waiting, finished = {index: next(table) for index, table in enumerate(tables)}, {}
     while waiting:
-        index = min(waiting, key=lambda one: waiting[one].turn)
+        index = min(waiting, key=lambda one: waiting[one].priority)
         request = waiting.pop(index)
         try:
             try:
@@ -143,7 +144,7 @@ class _AdaptiveTable:
         self._stop: str | None = None
         self._obstacle: LeakError | None = None
 
-    def make(self, highest: float) -> _Asking[Tabulation]:
+    def make(self, highest: float) -> _Requesting[Tabulation]:
         """Ask for every solve that the table needs, and return it."""
         yield from self._begin(min(PRESSURE_RANGE[0], highest / _WIDEST_STEP))
         yield from self._extend_down()
@@ -158,14 +159,14 @@ class _AdaptiveTable:
         """The solutions so far, in order of rising pressure."""
         return [self._solved[drop] for drop in sorted(self._solved)]
 
-    def _begin(self, drop: float) -> _Asking[None]:
+    def _begin(self, drop: float) -> _Requesting[None]:
         """Make the first solve, at a hundredth of ``drop`` if a wide opening is unsteady even there."""
         try:
             yield from self._add(_Request(drop, estimates_model_error=True))
         except LeakError:
             yield from self._add(_Request(drop / _WIDEST_STEP**2, estimates_model_error=True))
 
-    def _extend_down(self) -> _Asking[None]:
+    def _extend_down(self) -> _Requesting[None]:
         """Go down by decades, until the flow is linear and the penetration is either negligible or 1."""
         while True:
             above = self._solutions[0]
@@ -175,7 +176,7 @@ class _AdaptiveTable:
             if (is_linear and _is_at_limit(below)) or below.pressure_drop < _LOWEST_PRESSURE:
                 return
 
-    def _extend_up(self, highest: float) -> _Asking[None]:
+    def _extend_up(self, highest: float) -> _Requesting[None]:
         """Go up to ``highest`` in equal steps of a decade at most, or until turbulence or a failed solve."""
         while (top := max(self._solved)) < highest:
             steps = np.ceil(np.log(highest / top) / np.log(_WIDEST_STEP) - _ROUND_OFF)
@@ -193,7 +194,7 @@ class _AdaptiveTable:
                 self._stop = f"flow turns turbulent near a Reynolds number of {LAMINAR_REYNOLDS:,}."
                 return
 
-    def _bisect(self) -> _Asking[tuple[float, list[str]]]:
+    def _bisect(self) -> _Requesting[tuple[float, list[str]]]:
         """Halve the widest step that is not accurate enough, until there is none.
 
         Returns:
@@ -237,7 +238,7 @@ class _AdaptiveTable:
             penetration_scale=self._scale,
         )
 
-    def _add(self, request: _Request) -> _Asking[CalibrationPoint]:
+    def _add(self, request: _Request) -> _Requesting[CalibrationPoint]:
         """Ask for a solve, and add the solution if its flow is stable and keeps the table rising."""
         solution, drop = (yield request), request.drop
         if solution.stability and solution.stability.is_unstable:
@@ -279,7 +280,7 @@ class _AdaptiveTable:
 
         return ModelErrors(
             flow_rate=interpolated("flow_rate", flows),
-            penetration=interpolated("penetration", entr(passed) + _LEAST_LEVER),
+            penetration=interpolated("penetration", entr(passed) + _LEAST_SENSITIVITY),
         )
 
 

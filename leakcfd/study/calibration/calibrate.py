@@ -51,7 +51,7 @@ _CACHE_REVISION = 4
 """Raising this number has cached models made again, as is needed when what they hold changes."""
 
 
-class LeakOrder(NamedTuple):
+class ModelRequest(NamedTuple):
     """A leak model that is wanted: its case, and whether a gas's tables should hold other walls."""
 
     case: Case
@@ -69,25 +69,27 @@ def calibrate(
 
     The case's own pressure drop, flow and direction play no part.
     """
-    return calibrate_together([LeakOrder(case, other_walls)], highest, workers, progress)[0]
+    return calibrate_together([ModelRequest(case, other_walls)], highest, workers, progress)[0]
 
 
 def calibrate_together(
-    orders: Sequence[LeakOrder], highest: float, workers: int | None, progress: Progress | None
+    requests: Sequence[ModelRequest], highest: float, workers: int | None, progress: Progress | None
 ) -> list[LeakTables]:
-    """Return the model of each order, as `calibrate` would give it alone.
+    """Return the model of each request, as `calibrate` would give it alone.
 
     Cases that differ only in their pollutant and their walls share their flows. Each direction of each such
     leak is one task for the workers.
     """
-    orders = [LeakOrder(_undriven(case), other_walls) for case, other_walls in orders]
+    requests = [ModelRequest(_undriven(case), other_walls) for case, other_walls in requests]
     leaks: dict[str, list[int]] = {}
-    for index, (case, _) in enumerate(orders):
+    for index, (case, _) in enumerate(requests):
         _refuse_unfit(case)
         leaks.setdefault(repr((case.geometry, case.flow, case.air, case.solver)), []).append(index)
-    tasks = [(leak, direction) for leak in leaks.values() for direction in _directions(orders[leak[0]].case)]
-    tabulate_task = partial(_tabulate_one_way, orders, tasks, highest)
-    found: dict[tuple[int, str], Tabulation] = {}
+    tasks = [
+        (leak, direction) for leak in leaks.values() for direction in _directions(requests[leak[0]].case)
+    ]
+    tabulate_task = partial(_tabulate_one_way, requests, tasks, highest)
+    tabulations: dict[tuple[int, str], Tabulation] = {}
     with closing(
         run_tasks(tabulate_task, range(len(tasks)), workers, progress, may_be_brief=True)
     ) as outcomes:
@@ -95,11 +97,11 @@ def calibrate_together(
             if isinstance(outcome, Crash):
                 raise ConvergenceError(f"The calibration failed. {outcome.message}")
             leak, direction = tasks[index]
-            found |= {(order, direction): table for order, table in zip(leak, outcome, strict=True)}
-    ranges = _models_across_ranges(orders, highest, workers, progress)
+            tabulations |= {(member, direction): table for member, table in zip(leak, outcome, strict=True)}
+    ranges = _models_across_ranges(requests, highest, workers, progress)
     return [
-        _leak_model(case, {name: found[index, name] for name in _directions(case)}, ranges[index])
-        for index, (case, _) in enumerate(orders)
+        _leak_model(case, {name: tabulations[index, name] for name in _directions(case)}, ranges[index])
+        for index, (case, _) in enumerate(requests)
     ]
 
 
@@ -144,15 +146,15 @@ def _leak_model(case: Case, ways: dict[str, Tabulation], ranges: dict[str, KeyRa
 
 
 def _models_across_ranges(
-    orders: Sequence[LeakOrder], highest: float, workers: int | None, progress: Progress | None
+    requests: Sequence[ModelRequest], highest: float, workers: int | None, progress: Progress | None
 ) -> list[dict[str, KeyRange]]:
-    """Return each order's further models for the ranges in its case, by the range's dotted key."""
-    across = [{key.name: (key, cases) for key, cases in cases_across_ranges(case)} for case, _ in orders]
-    ranges: list[dict[str, KeyRange]] = [{} for _ in orders]
+    """Return each request's further models for the ranges in its case, by the range's dotted key."""
+    across = [{key.name: (key, cases) for key, cases in cases_across_ranges(case)} for case, _ in requests]
+    ranges: list[dict[str, KeyRange]] = [{} for _ in requests]
     for name in dict.fromkeys(name for own in across for name in own):
         wanted = {index: own[name] for index, own in enumerate(across) if name in own}
         further = [
-            orders[index]._replace(case=case) for index in wanted for case in wanted[index][1].values()
+            requests[index]._replace(case=case) for index in wanted for case in wanted[index][1].values()
         ]
         try:
             models = iter(calibrate_together(further, highest, workers, progress))
@@ -187,32 +189,34 @@ def _steps(middle: float, end: float) -> list[float]:
 
 
 def cached_leak_models(
-    orders: Sequence[LeakOrder], workers: int | None = None, progress: Progress | None = None
+    requests: Sequence[ModelRequest], workers: int | None = None, progress: Progress | None = None
 ) -> list[LeakTables]:
-    """Return the model of each order from the user's cache. Those that it lacks are calibrated together.
+    """Return the model of each request from the user's cache. Those that it lacks are calibrated together.
 
     A damaged entry is made again, and a cache that cannot be written only costs time.
     """
-    paths, models = [_cache_entry(order) for order in orders], {}
+    paths, models = [_cache_entry(request) for request in requests], {}
     for path in paths:
         with suppress(InputError, OSError):
             models[path] = read_leak_tables(path)
-    if missing := {path: order for path, order in zip(paths, orders, strict=True) if path not in models}:
+    if missing := {
+        path: request for path, request in zip(paths, requests, strict=True) if path not in models
+    }:
         made = calibrate_together(list(missing.values()), HIGHEST_PRESSURE, workers, progress)
         for path, model in zip(missing, made, strict=True):
             models[path] = model
             with suppress(InputError):
                 write_unrecorded(path, model.to_json())
     return [
-        models[path].model_copy(update={"title": order.case.title})
-        for path, order in zip(paths, orders, strict=True)
+        models[path].model_copy(update={"title": request.case.title})
+        for path, request in zip(paths, requests, strict=True)
     ]
 
 
-def _cache_entry(order: LeakOrder) -> Path:
+def _cache_entry(request: ModelRequest) -> Path:
     """Return a model's file in the cache, named by the contents of its case and files, and by the version."""
-    contents = _undriven(order.case).model_dump(exclude={"title", "sweep", "uncertainty"})
-    name = fingerprint(__version__, contents, _CACHE_REVISION, order.other_walls)
+    contents = _undriven(request.case).model_dump(exclude={"title", "sweep", "uncertainty"})
+    name = fingerprint(__version__, contents, _CACHE_REVISION, request.other_walls)
     return cache_folder() / "leak-models" / f"{name}.json"
 
 
@@ -242,33 +246,37 @@ def _directions(case: Case) -> list[str]:
 
 
 def _tabulate_one_way(
-    orders: Sequence[LeakOrder], tasks: Sequence[tuple[list[int], str]], highest: float, index: int, say: Say
+    requests: Sequence[ModelRequest],
+    tasks: Sequence[tuple[list[int], str]],
+    highest: float,
+    index: int,
+    say: Say,
 ) -> list[Tabulation]:
-    """Return the tables of one task, which lists the orders that share a leak, and names a direction."""
+    """Return the tables of one task, which lists the requests that share a leak, and names a direction."""
     (leak, direction), workspace = tasks[index], ContinuingWorkspace()
     reverse, solves = direction == "Outward", itertools.count(1)
-    expected = sum(_USUAL_SOLVES[bool(orders[one].case.pollutant.diameters)] for one in leak)
+    expected = sum(_USUAL_SOLVES[bool(requests[one].case.pollutant.diameters)] for one in leak)
     part = f" part {index + 1} of {len(tasks)}" * (len(tasks) > 1)
 
-    def solve_at(order: LeakOrder, drop: float, model_error: bool) -> CalibrationPoint:
-        size = f"{microns(sizes)} at " if (sizes := order.case.pollutant.diameters) else ""
+    def solve_at(request: ModelRequest, drop: float, model_error: bool) -> CalibrationPoint:
+        size = f"{microns(sizes)} at " if (sizes := request.case.pollutant.diameters) else ""
         so_far = f"solve {(count := next(solves))} of about {max(count, expected)}"
         say(f"calibrating{part}: {size}{drop:.3g} Pa {'outward' if reverse else 'inward'}, {so_far}")
-        driven = order.case.changed({"flow.pressure_drop": drop, "flow.reverse": reverse})
+        driven = request.case.changed({"flow.pressure_drop": drop, "flow.reverse": reverse})
         solution, response = solve_with_response(
             driven, workspace=workspace, fields=False, model_error=model_error
         )
-        if not (response and order.other_walls):
+        if not (response and request.other_walls):
             return CalibrationPoint(**vars(solution))
-        return with_other_walls(solution, response, order.case.uncertain_walls(response.velocities))
+        return with_other_walls(solution, response, request.case.uncertain_walls(response.velocities))
 
     pollutants = [
         TabulatedPollutant(
-            partial(solve_at, order),
-            "losses" if order.case.pollutant.diameters else "transfer units",
-            _least_error(order.case),
+            partial(solve_at, request),
+            "losses" if request.case.pollutant.diameters else "transfer units",
+            _least_error(request.case),
         )
-        for order in (orders[one] for one in leak)
+        for request in (requests[one] for one in leak)
     ]
     return tabulate(pollutants, highest)
 

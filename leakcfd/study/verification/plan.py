@@ -32,6 +32,7 @@ _OF_FLOW = (
 )
 """These quantities do not depend on what the walls take up."""
 _ANY_SLENDERNESS = 100.0
+"""This slenderness completes a case that is built only to read its gas's Schmidt number."""
 
 
 def plan_verification(

@@ -46,8 +46,8 @@ def test_air_and_pollutant_are_conserved_over_the_working_range(case):
     leaving = flow.boundary_flux(flow.space.sides([domain.outlet])) @ flow.space.gauss_weights
     assert leaving.sum() / flow.flow_rate == pytest.approx(1, abs=1e-8)
     species = TransportCoefficients(DIFFUSIVITY, case.uptake_velocities(domain.walls))
-    fate = TransportSolution(flow, species, domain.inlet, domain.outlet)
-    assert fate.penetration + sum(fate.uptake.values()) == pytest.approx(1, abs=1e-8)
+    transport = TransportSolution(flow, species, domain.inlet, domain.outlet)
+    assert transport.penetration + sum(transport.uptake.values()) == pytest.approx(1, abs=1e-8)
 
 
 def test_the_tightest_hairline_keeps_its_balance_on_a_fine_mesh():
