@@ -4,8 +4,6 @@ The subcommands and their flags are in `commands`. Those that do more than call 
 module of their own.
 """
 
-import atexit
-import gc
 import io
 import os
 import sys
@@ -22,8 +20,6 @@ from leakcfd.errors import ConvergenceError, LeakError
 from leakcfd.memory import out_of_memory
 
 THREAD_SETTINGS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
-_OBJECTS_PER_COLLECTION = 50_000
-"""The garbage collector runs only after this many more objects have been made than freed."""
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -31,10 +27,6 @@ def main(arguments: Sequence[str] | None = None) -> int:
     # Sparse solves gain nothing from BLAS threads, and lose much when several runs share a machine.
     if not any(name in os.environ for name in THREAD_SETTINGS):
         os.environ.update(dict.fromkeys(THREAD_SETTINGS, "1"))
-    if arguments is None:  # so the process is the command's own
-        # Searching the libraries' objects for cycles, as they load and at exit, is a sixth of a short run.
-        gc.set_threshold(_OBJECTS_PER_COLLECTION)
-        atexit.register(gc.freeze)
     spell_out_on_legacy_consoles()
     try:
         ranks = mpi.world()

@@ -10,7 +10,6 @@ import os
 import signal
 import sys
 import threading
-import time
 from collections import deque
 from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import Executor, as_completed
@@ -37,8 +36,6 @@ Workers = int | Executor | None
 
 _MAX_WORKERS_ON_WINDOWS = 61
 """Windows cannot wait on more pipes than this at once."""
-_SPAWNING_TIME = 1.0
-"""A spawned process takes about so many seconds to import leakcfd."""
 _ANSWER_TAG, _STOP_TAG = 1, 2
 _one_job_at_a_time = threading.Lock()
 _idle_ranks: ContextVar[Any] = ContextVar("idle_ranks", default=None)
@@ -53,30 +50,21 @@ class Crash:
 
 
 def run_tasks(
-    task: Task[Answer],
-    indices: Sequence[int],
-    workers: int | None,
-    say: Say | None = None,
-    *,
-    may_be_brief: bool = False,
+    task: Task[Answer], indices: Sequence[int], workers: int | None, say: Say | None = None
 ) -> Generator[tuple[int, Answer | Crash], None, None]:
     """Yield ``(index, task(index, say))`` for every index, as each is finished.
 
     Every worker keeps one copy of ``task``, which must pickle, and gives it runs of neighbouring indices in
     order, so that the task can reuse its last mesh or flow. An exception in a task is raised here. Under
-    mpirun the ranks are the workers. Tasks that ``may_be_brief`` do not wait for workers that are slow to
-    start, as those of a notebook are.
+    mpirun the ranks are the workers.
     """
     count, say = min(worker_count(workers), len(indices)), say or _say_nothing
     if (ranks := _idle_ranks.get()) is not None:
         yield from _run_on_ranks(ranks, task, indices, say)
     elif count <= 1 or mpi.launched() or multiprocessing.current_process().daemon:
         yield from ((index, task(index, say)) for index in indices)
-    elif may_be_brief and _start_method() == "spawn":
-        yield from _run_while_spawning(count, task, indices, say)
     else:
-        with _started_workers(count, task, indices) as started:
-            yield from _collect_answers(started, say)
+        yield from _run_in_processes(count, task, indices, say)
 
 
 def worker_count(wanted: int | None) -> int:
@@ -105,53 +93,32 @@ def _say_nothing(_text: str) -> None:
 # Worker processes
 
 
-@contextmanager
-def _started_workers(count: int, task: Task[Any], indices: Sequence[int]) -> Iterator[list["_Worker"]]:
-    """Start ``count`` processes, each on a run of the indices, and kill them on leaving."""
+def _run_in_processes(
+    count: int, task: Task[Any], indices: Sequence[int], say: Say
+) -> Iterator[tuple[int, Any]]:
+    """Give each of ``count`` processes a run of the indices, and balance their loads by work stealing."""
     workers: list[_Worker] = []
     try:
         for run in _split(indices, count):
             workers.append(_Worker(task, deque(run)))
             workers[-1].send_next()
-        yield workers
+        while busy := {worker.pipe: worker for worker in workers if worker.current is not None}:
+            for worker in (busy[pipe] for pipe in wait(list(busy))):
+                kind, content = worker.receive()
+                if kind == "note":
+                    say(content)
+                    continue
+                if kind == "exception":
+                    raise content
+                index = worker.current
+                assert index is not None
+                if not worker.queue:
+                    worker.steal_from(max(workers, key=lambda other: len(other.queue)))
+                worker.send_next()
+                yield index, content
     finally:
         for worker in workers:
             worker.stop()
-
-
-def _collect_answers(workers: Sequence["_Worker"], say: Say) -> Iterator[tuple[int, Any]]:
-    """Yield each index with its answer, and balance the workers' loads by work stealing."""
-    while busy := {worker.pipe: worker for worker in workers if worker.current is not None}:
-        for worker in (busy[pipe] for pipe in wait(list(busy))):
-            kind, content = worker.receive()
-            if kind == "note":
-                say(content)
-                continue
-            if kind == "exception":
-                raise content
-            index = worker.current
-            assert index is not None
-            if not worker.queue:
-                worker.steal_from(max(workers, key=lambda other: len(other.queue)))
-            worker.send_next()
-            yield index, content
-
-
-def _run_while_spawning(
-    count: int, task: Task[Any], indices: Sequence[int], say: Say
-) -> Iterator[tuple[int, Any]]:
-    """Run the first task here while the workers start. If the others would end sooner here, do them too."""
-    first, *others = indices
-    with _started_workers(min(count, len(others)), task, others) as workers:
-        began = time.perf_counter()
-        answer = task(first, say)
-        each = time.perf_counter() - began
-        is_brief = each * len(indices) < _SPAWNING_TIME + each * len(others) / len(workers)
-        yield first, answer
-        if not is_brief:
-            yield from _collect_answers(workers, say)
-    if is_brief:
-        yield from ((index, task(index, say)) for index in others)
 
 
 class _Worker:

@@ -1,4 +1,3 @@
-import math
 import multiprocessing
 import os
 import subprocess
@@ -9,7 +8,6 @@ from pathlib import Path
 import pytest
 
 from leakcfd.errors import InputError
-from leakcfd.study import parallel
 from leakcfd.study.parallel import Crash, run_tasks
 from tests.study.helpers import Witness
 
@@ -57,17 +55,6 @@ def test_spawned_workers_do_not_run_an_unguarded_script_again(tmp_path):
     )
     done = subprocess.run([sys.executable, script], capture_output=True, text=True)
     assert (done.stdout.strip(), done.stderr) == ("2", "")
-
-
-@pytest.mark.parametrize(("spawning_time", "done_here"), [(math.inf, 3), (0, 1)], ids=["brief", "long"])
-def test_tasks_wait_for_spawned_workers_only_if_that_pays(monkeypatch, spawning_time, done_here):
-    monkeypatch.setattr(parallel, "_start_method", lambda: "spawn")
-    monkeypatch.setattr(parallel, "_SPAWNING_TIME", spawning_time)
-    answers = dict(run_tasks(Witness(), range(3), 2, may_be_brief=True))
-    assert [answers[index][0] == os.getpid() for index in range(3)] == [
-        index < done_here for index in range(3)
-    ]
-    assert not multiprocessing.active_children()
 
 
 @pytest.mark.parametrize("workers", [0, -1, 1.5, "2"])

@@ -28,7 +28,8 @@ class FrozenFlow:
     slip_flux: Floats | float = 0.0
     """This further flux through the faces inside cells need not be free of divergence."""
     transport_cache: Cache = field(default_factory=Cache, init=False)
-    is_resolved = True
+    is_resolved, reynolds = True, 0.0
+    """The adaptive loop asks these of any flow. One that is frozen cannot be unsteady."""
 
     @classmethod
     def of(cls, flow: TrackedFlow, space: Space) -> Self:
