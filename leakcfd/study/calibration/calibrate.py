@@ -90,9 +90,7 @@ def calibrate_together(
     ]
     tabulate_task = partial(_tabulate_one_way, requests, tasks, highest)
     tabulations: dict[tuple[int, str], Tabulation] = {}
-    with closing(
-        run_tasks(tabulate_task, range(len(tasks)), workers, progress)
-    ) as outcomes:
+    with closing(run_tasks(tabulate_task, range(len(tasks)), workers, progress)) as outcomes:
         for index, outcome in outcomes:
             if isinstance(outcome, Crash):
                 raise ConvergenceError(f"The calibration failed. {outcome.message}")
