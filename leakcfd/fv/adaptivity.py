@@ -188,8 +188,7 @@ class AdaptiveSolver:
             goals.append(evaluate(flows[-1]))
         spaces = [flow.space for flow in flows[-len(goals) :]]
         levels = (after.convergence.levels[:-2] if after else ()) + tuple(
-            Level(space.order, space.volume_count, one.values, space.order)
-            for space, one in zip(spaces, goals, strict=True)
+            level_in(space, one.values) for space, one in zip(spaces, goals, strict=True)
         )
         estimates = {
             key: Estimate(value, bars[key] * tolerance_unit(key, value), _observed_order(levels, key))
@@ -350,6 +349,11 @@ def _singular_corners(cells: Cells, decays_slowly: Bools) -> Ints:
     angles = cells.corner_angles
     vertex = cells.corners[np.arange(len(cells)), angles.argmax(axis=1)]
     return np.where((angles.max(axis=1) > 0) & decays_slowly, vertex, -1)
+
+
+def level_in(space: Space, values: Mapping[str, float]) -> Level:
+    """Return the record of the goals that were found in a high-order space."""
+    return Level(space.order, space.volume_count, values, space.order)
 
 
 def _no_flow(last: FlowSolution | None, tried: str) -> ConvergenceError:

@@ -28,7 +28,12 @@ from leakcfd.case.schema import NO_SPREAD, Case, load_case
 from leakcfd.case.tables import Pollutant
 from leakcfd.errors import InputError, LeakError
 from leakcfd.properties.gases import canonical_gas_name
-from leakcfd.study.calibration.calibrate import ModelRequest, cached_leak_models, cases_across_ranges
+from leakcfd.study.calibration.calibrate import (
+    POOR_FIT_OPENING,
+    ModelRequest,
+    cached_leak_models,
+    cases_across_ranges,
+)
 from leakcfd.study.calibration.leak_model import LeakTables, read_leak_tables
 from leakcfd.study.calibration.other_walls import vary_apart
 from leakcfd.study.calibration.slit_formulas import UnifiedFormulas, nominal_formulas
@@ -343,7 +348,9 @@ def _from_model(name: ModelName, model: LeakTables) -> CrackLaw:
     else:
         tables = model if name == "cfd" else None
         # How well the correlations fit does not matter to a leak that follows its tables.
-        warnings = tuple(text for text in model.warnings if not (tables and text.startswith("Even fitted")))
+        warnings = tuple(
+            text for text in model.warnings if not (tables and text.startswith(POOR_FIT_OPENING))
+        )
         law = CrackLaw(name, model.fitted, tables, warnings, model.converged, model.highest_pressure)
     keys = [
         LawsAcrossRange(

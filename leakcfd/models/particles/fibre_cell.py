@@ -17,13 +17,14 @@ import numpy as np
 from leakcfd.arrays import Floats
 from leakcfd.cache import Cache
 from leakcfd.correlations.fibres import diffusion_efficiency
-from leakcfd.fv.adaptivity import GoalValues
+from leakcfd.fv.adaptivity import GoalValues, level_in
 from leakcfd.fv.convergence import Level, Progress
 from leakcfd.fv.flow.solution import FlowSolution
 from leakcfd.fv.space import Space, volume_count
 from leakcfd.fv.tracking.sampling import Release, particle_psi
 from leakcfd.fv.tracking.tracked_flow import RIM, Particle, TrackedFlow
 from leakcfd.geometry.fibres import WALL, FibreArray
+from leakcfd.mesh.cells import Cells
 from leakcfd.models.fibres.blanket import DecayRates
 from leakcfd.models.fibres.cell import FibreCell
 from leakcfd.models.particles.sizes import PERFECT_SINK, ParticleMethod
@@ -139,21 +140,20 @@ class OpenCell:
         history = cell.solver.refine(measure, after=self.airflow)
         decay = history.convergence.estimates["decay_rate"].value
         rate = decay * (self.velocity + diffusivity * decay)
-        return rate, 2 * history.widest_bar, _level(history.flow.space, rate)
+        return rate, 2 * history.widest_bar, level_in(history.flow.space, {LOSS_RATE: rate})
 
     def solve_by_volumes(self, particle: Particle, tolerance: float, neglected: float = 0.0) -> LossRate:
         """Solve a particle without its inertia on ever finer meshes, until the last two agree."""
         levels, change = [], 1.0
         for fibres in self._ever_finer(particle.radius):
-            levels.append(_level(fibres.space, self._continuum_rate(particle, fibres.solve(particle)[0])))
+            rate = self._continuum_rate(particle, fibres.solve(particle)[0])
+            levels.append(level_in(fibres.space, {LOSS_RATE: rate}))
             if len(levels) > 1:
-                change = abs(levels[-2].values[LOSS_RATE] / levels[-1].values[LOSS_RATE] - 1)
+                change = abs(levels[-2].values[LOSS_RATE] / rate - 1)
             if change <= tolerance:
                 break
         error = change + neglected + self._flow_error
-        return LossRate(
-            ParticleMethod.VOLUMES, levels[-1].values[LOSS_RATE], error, tuple(levels), change > tolerance
-        )
+        return LossRate(ParticleMethod.VOLUMES, rate, error, tuple(levels), change > tolerance)
 
     def solve_by_tracking(self, particle: Particle, allowed: float) -> LossRate:
         """Track a particle from all round the rim, until its loss rate has the ``allowed`` relative error."""
@@ -177,7 +177,7 @@ class OpenCell:
         caught = float(sample.shares[is_fibre][0])
         error = float(sample.errors[is_fibre][0]) + min(step_error, _BROWNIAN_STEP_ERROR * caught)
         rate, most = (self._continuum_rate(particle, share) for share in (caught, caught + error))
-        level = _level(flow.flow.space, rate)
+        level = level_in(flow.flow.space, {LOSS_RATE: rate})
         return LossRate(ParticleMethod.TRACKING, rate, most / rate - 1 + systematic, (level,))
 
     def swollen_fibres(self, radius: float, level: int) -> SwollenFibres:
@@ -187,7 +187,7 @@ class OpenCell:
 
     def _ever_finer(self, radius: float) -> Iterator[SwollenFibres]:
         for level in count():
-            if level > 1 and volume_count(*graded_cells(self.cell, level)) > self.cell.solver.max_cells:
+            if level > 1 and volume_count(*self._cells(level)) > self.cell.solver.max_cells:
                 return
             yield self.swollen_fibres(radius, level)
 
@@ -200,8 +200,11 @@ class OpenCell:
         order = max(_FLOW_ORDERS[level], self.airflow.flow.space.order)
         return self._flows.get((TrackedFlow, order), lambda: TrackedFlow(solved(order).polynomials(), [WALL]))
 
+    def _cells(self, level: int) -> tuple[Cells, int]:
+        return self._meshes.get((Cells, level), lambda: graded_cells(self.cell, level))
+
     def _mesh(self, level: int) -> CellMesh:
-        return self._meshes.get(level, lambda: CellMesh(self.array, Space(*graded_cells(self.cell, level))))
+        return self._meshes.get(level, lambda: CellMesh(self.array, Space(*self._cells(level))))
 
     def _cell_distances(self) -> Floats:
         """Return the least distance from each of the flow's cells to a fibre, m."""
@@ -240,7 +243,3 @@ class OpenCell:
             xtol=1e-9 * in_plug_flow,
         )
         return float(decay * (speed + particle.diffusivity * decay))
-
-
-def _level(space: Space, rate: float) -> Level:
-    return Level(space.order, space.volume_count, {LOSS_RATE: rate}, space.order)

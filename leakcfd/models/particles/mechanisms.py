@@ -24,7 +24,7 @@ def mouth_sides(flow: FlowPolynomials, domain: Domain, plenum: str | None) -> Bo
     """Return whether each side of each cell is one by which the air enters the leak itself; (cells, 4)."""
     cells = flow.space.cells
     if not plenum:
-        return cells.labels == cells.names.index(domain.inlet)
+        return cells.sides_on([domain.inlet])
     is_outdoors = cells.region_values({plenum: 1}) > 0
     return np.isin(cells.edges, cells.edges[is_outdoors]) & ~is_outdoors[:, None] & (cells.labels == INNER)
 

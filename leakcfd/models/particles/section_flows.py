@@ -12,7 +12,7 @@ import numpy as np
 
 from leakcfd.arrays import Floats
 from leakcfd.cache import Cache
-from leakcfd.fv.adaptivity import AdaptiveSolver
+from leakcfd.fv.adaptivity import AdaptiveSolver, level_in
 from leakcfd.fv.convergence import Level
 from leakcfd.fv.flow.solution import FlowSolution
 from leakcfd.fv.space import Space
@@ -78,7 +78,7 @@ class ParticleFlows:
             **self._flow_goal(flow or self._first).values,
             **dict(zip(self.keys, shares.tolist(), strict=False)),
         }
-        return Level(space.order, space.volume_count, goals, space.order)
+        return level_in(space, goals)
 
     def releases(self) -> Iterator[tuple[FlowSolution, Release]]:
         """Yield the first flow and then ever finer ones, each made ready for tracking, while cells last."""

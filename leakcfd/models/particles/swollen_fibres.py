@@ -40,7 +40,7 @@ def graded_cells(cell: FibreCell, level: int) -> tuple[Cells, int]:
     opened = replace(base, boundaries={WALL: wall, RIM: outer[~np.isin(outer[:, 0], wall)]})
     cells = Cells.of(replace(cell.family, base=opened, periodic=no_cells(4)))
     for _ in range(_HALVINGS):
-        on_fibre = cells.labels == cells.names.index(WALL)
+        on_fibre = cells.sides_on([WALL])
         cells = bisect_strips(cells, on_fibre[:, [1, 0]] | on_fibre[:, [3, 2]])
     for _ in range(level - 1):
         cells = bisect_strips(cells, np.ones((len(cells), 2), dtype=bool))

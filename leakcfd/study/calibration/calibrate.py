@@ -44,6 +44,8 @@ _USUAL_SOLVES = (14, 20)
 _FIT_SAMPLES = 40
 _POOR_FIT = 0.05
 """A warning is given if the fitted correlations miss the tables by more than this."""
+POOR_FIT_OPENING = "Even fitted, the correlations miss"
+"""That warning starts with these words, by which a building knows it in a stored model."""
 _LOOSE_CURVES = 2.0
 """A warning is given if a table's interpolation error is more than this multiple of what was aimed at."""
 _WIDEST_RANGE_STEP, _MAX_RANGE_STEPS = 2.1, 3
@@ -308,7 +310,7 @@ def _model_warnings(case: Case, fitted: FittedCorrelations) -> Iterator[str]:
     flow, penetration = fitted.error_after.flow_rate.worst, fitted.error_after.penetration.worst
     if max(flow, penetration) > _POOR_FIT:
         yield (
-            f"Even fitted, the correlations miss by up to {flow:.0%} in flow and {penetration:.2f} in "
+            f"{POOR_FIT_OPENING} by up to {flow:.0%} in flow and {penetration:.2f} in "
             'penetration. For this leak prefer the tables, which are the "cfd" model.'
         )
 
