@@ -111,7 +111,7 @@ class _CentralRun(NamedTuple):
     flows: LinkFlows | None
     """The airflow is kept only if there are samples to start from it."""
     resolved: frozenset[str]
-    """These cases left the range of their correlations."""
+    """The listed leaks' cases left the range of their correlations, and so need the solver."""
 
 
 def _solve_all(

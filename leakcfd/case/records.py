@@ -43,7 +43,7 @@ class RecordFile(Table):
     An empty name says that all the rows are one series.
     """
     time_columns: dict[Role, Choice] | Annotated[Several[Choice], Field(max_length=6)] | None = None
-    """These columns hold the date and the time.
+    """The record's date and time are in the columns that are named here.
 
     List them from the date or the year down, or name each part, as in ``{ year = "Y", day_of_year = "J" }``.
     """
@@ -61,7 +61,7 @@ class RecordFile(Table):
     file_timezone: str | None = None
     """The file's stamps are in this time zone, or with ``"standard"`` in the site's standard time."""
     missing: tuple[float, ...] | float | None = None
-    """These values stand for a missing reading, in place of the usual codes such as -999."""
+    """A reading that equals one of these codes is missing. They replace the usual codes, such as -999."""
     flag_column: Choice | None = None
     """This column holds each reading's quality flag. An empty name says that no flags apply."""
     valid_flags: Several[str | int] | None = None

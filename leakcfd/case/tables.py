@@ -424,7 +424,7 @@ class CaseUncertainty(Table):
     seed: units.Count = Field(default=0, ge=0)
     """The samples of the uncertain inputs are drawn from this seed, so a run repeats exactly."""
     in_sweeps: bool | None = None
-    """By default, the points of a sweep or an ensemble get their intervals and the sensitivity to γ.
+    """Each point of a sweep or an ensemble gets, by default, its intervals and its sensitivity to γ.
 
     True adds the other sensitivities. False leaves all of these out, which is quickest.
     """

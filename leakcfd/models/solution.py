@@ -68,7 +68,7 @@ class WallSamples:
     uptake_velocities: Mapping[str, float | Floats]
     """Each wall's uptake velocity is in m/s, and is NaN if its local flux is not known."""
     openings: tuple[str, str]
-    """These are the names of the inlet and the outlet."""
+    """The inlet and the outlet have these names."""
     is_straight: bool
     """Whether the leak is a straight crack of constant height."""
     shear: Floats
@@ -78,7 +78,7 @@ class WallSamples:
     friction_per_shear: float
     """This is 2 D_h/(μU), in 1/Pa."""
     further: Mapping[str, Floats] = field(default_factory=dict)
-    """These are further values, by their names in `WallProfile`."""
+    """Further values along the walls are held by their names in `WallProfile`."""
 
 
 class UnsampledFields(Protocol):

@@ -74,7 +74,7 @@ class SampledRange(Table):
     to: Any
     """The range ends at this value."""
     spacing: Literal["linear", "log"] | None = None
-    """By default, a range that spans a factor of ten or more is even in the logarithm."""
+    """The points' spacing is by default logarithmic if the range spans a decade or more, and else linear."""
 
     def at(self, shares: Floats, whole: bool) -> list[Any]:
         """Return the values at these shares of the range, with a unit if an end has one."""

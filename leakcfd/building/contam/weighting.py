@@ -44,7 +44,7 @@ class PathStates:
     """The states in which a pollutant meets a path. Each array has the shape (states,)."""
 
     difference: Floats
-    """These pressure differences are in Pa."""
+    """The pressure differences across the path are in Pa."""
     kelvin: Floats
     weight: Floats
     """Each state brings this amount of the pollutant, on any scale."""

@@ -144,7 +144,7 @@ class BuildingModel:
 
     @property
     def ageing_keys(self) -> list[str]:
-        """These are the dotted keys of the leaks and the indoor surfaces that age."""
+        """Return the building file's dotted key of each leak and each indoor surface that ages."""
         surfaces = (
             key
             for zone in self.building.zones

@@ -39,7 +39,7 @@ from leakcfd.study.calibration.other_walls import vary_apart
 from leakcfd.study.calibration.slit_formulas import UnifiedFormulas, nominal_formulas
 
 _BY_FORMULA = ("unified", "correlation")
-"""These models need no calibration."""
+"""The leak models that are formulas need no calibration."""
 _BY_CALIBRATION = ("calibrated", "cfd")
 _STAND_IN_WALLS = {"walls": {"all": {"gamma": 1e-5}}}
 """A case with no walls for the gas is calibrated with these, before ``leak_gamma`` replaces them."""
@@ -61,7 +61,7 @@ class LawStore:
         self._laws, self._files = Cache(), Cache()
         self._calibrated: dict[tuple[str, bool], LeakTables] = {}
         self.resolved: frozenset[str] = frozenset()
-        """These provisional cases have left the range of their correlations."""
+        """The listed leaks' cases have left the range of their correlations, and so need the solver."""
 
     def __reduce__(self) -> tuple[type[LawStore], tuple[()]]:
         """Reach another process empty, since laws do not pickle. Calibrations are in the user's cache."""

@@ -94,7 +94,7 @@ class Passage:
     flows: Floats
     """The passage takes these flows at `DROPS`, in m³/s, of the same shape. Inward comes first."""
     transport: Floats
-    """These are the transport velocities at those flows, in m/s."""
+    """The gas's mass-transfer coefficient to the walls is given at each of ``flows``, in m/s."""
     penetration: Callable[[float], Floats] | None = None
     """This gives the leak's own penetration at those flows, with a factor on its fresh walls' uptake."""
     conductance: Callable[[Floats], Floats] | None = None

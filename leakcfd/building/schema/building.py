@@ -92,15 +92,15 @@ class Building(Table):
     zones: tuple[Zone, ...] = Field(min_length=1, max_length=_MOST_ZONES)
     """The building consists of these well-mixed zones."""
     leaks: tuple[Leak, ...] = ()
-    """These leaks join a zone to outdoors or to another zone."""
+    """Each leak joins a zone to outdoors or to another zone."""
     windows: tuple[Window, ...] = ()
-    """These windows and doors join a zone to outdoors or to another zone."""
+    """Each window or door joins a zone to outdoors or to another zone."""
     fans: tuple[Fan, ...] = ()
-    """These fans and air cleaners move fixed flows."""
+    """Each fan or air cleaner moves a fixed flow of air."""
     air_handlers: tuple[AirHandler, ...] = ()
-    """These central systems circulate the air of one or more zones."""
+    """Each air handler is a central fan that circulates the air of one or more zones."""
     sources: tuple[IndoorSource, ...] = ()
-    """These sources emit a pollutant indoors."""
+    """Each source emits a pollutant indoors."""
     ventilation: Ventilation | None = None
     """This table adds the equipment of a whole-house strategy."""
     controls: Controls = Field(default_factory=Controls)

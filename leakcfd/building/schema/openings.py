@@ -277,11 +277,11 @@ class Envelope(Table):
     By default such parts take the share measured in homes.
     """
     floor: EnvelopePart = Field(default_factory=EnvelopePart)
-    """These leaks lie at the foot of the four walls."""
+    """The floor's part of the envelope's leakage lies at the foot of the four walls."""
     walls: EnvelopePart = Field(default_factory=EnvelopePart)
-    """These leaks are spread up the four walls."""
+    """The walls' part of the envelope's leakage is spread up the four walls."""
     ceiling: EnvelopePart = Field(default_factory=EnvelopePart)
-    """These leaks lie in the ceiling."""
+    """The ceiling's part of the envelope's leakage lies in the ceiling."""
 
     @property
     def parts(self) -> dict[str, EnvelopePart]:

@@ -130,7 +130,7 @@ class Zone(Table):
     A zone with neither key takes the rate measured in homes.
     """
     surfaces: tuple[IndoorSurface, ...] = ()
-    """These surfaces take up the pollutant."""
+    """Each indoor surface of the zone takes up the pollutant."""
     yields: Yields | None = None
     """Each mole that the zone loses makes this many moles of each named pollutant."""
     deposition: Deposition | None = None
@@ -141,7 +141,7 @@ class Zone(Table):
     Usual values are 0.1 to 0.7 cm/s.
     """
     periods: tuple[Period, ...] = ()
-    """These periods change the zone's rates. Where several are on, the last that is listed wins."""
+    """Each period changes the zone's rates. Where several are on, the last that is listed wins."""
     temperature: ZoneTemperature = (293.15,)
     """The zone's temperature is a value, a daily list, a heat balance or a record."""
     initial: Concentration | None = None

@@ -126,7 +126,7 @@ class SuppliedGeometry(Geometry):
     file: CasePath | None = None
     """The shape is read from this file."""
     data: GivenData | None = None
-    """These arrays hold the shape, in place of a file."""
+    """The leak's shape may be given as arrays, in place of a file."""
 
     @model_validator(mode="after")
     def _check_source(self) -> Self:

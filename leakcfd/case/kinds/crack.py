@@ -32,7 +32,7 @@ class CrackGeometry(Geometry):
     )
     """A bent crack has these lengths of centre line between its bends."""
     sections: tuple[SectionTable, ...] = ()
-    """These parts of the walls, such as a liner, have materials of their own."""
+    """Each section is a stretch of wall, such as a liner, with its own material."""
 
     wall_names = ("lower", "upper")
 

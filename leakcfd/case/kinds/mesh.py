@@ -49,7 +49,7 @@ class MeshFileGeometry(SuppliedGeometry):
     By default the unit is the file's own, or else the metre.
     """
     symmetry: Choice | None = None
-    """These edges lie on a line of symmetry. Flow rates are then those of the meshed part."""
+    """The named group of edges is a line of symmetry. A run's flow rate is then that of the meshed half."""
     region: Choice | None = None
     """Only these regions of cells are air. By default all the cells are air."""
 

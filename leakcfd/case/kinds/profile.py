@@ -160,7 +160,7 @@ class ProfileGeometry(TableGeometry):
     outlet: Side | None = None
     """Air leaves an outline at this side of its bounding box, if the table names no outlet."""
     sections: tuple[SectionTable, ...] = ()
-    """These parts of the walls, such as a liner, have materials of their own."""
+    """Each section is a stretch of wall, such as a liner, with its own material."""
 
     @classmethod
     def variant_for(cls, table: Mapping[str, object]) -> type[Geometry]:

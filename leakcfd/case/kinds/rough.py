@@ -110,7 +110,7 @@ class RoughGeometry(GeneratedGeometry):
 
     width: None = None
     sections: tuple[SectionTable, ...] = ()
-    """These parts of the walls have materials of their own. A crack with a ``width`` has none."""
+    """Each section is a stretch of wall with its own material. A crack with a ``width`` has none."""
 
     @classmethod
     def variant_for(cls, table: Mapping[str, object]) -> type[Geometry]:
@@ -144,7 +144,7 @@ class RoughMap(MapGeometry, GeneratedGeometry):
 
     kind: Literal["rough"] = "rough"
     width: PositiveLength
-    """With a width, the faces are rough across the flow too, and the crack is solved as an aperture map."""
+    """The crack is this wide across the flow. Giving a width makes it an aperture map, rough both ways."""
 
     def domain(self, reverse: bool = False) -> Domain:
         return self._with_scale(super().domain(reverse))

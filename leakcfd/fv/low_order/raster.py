@@ -15,7 +15,7 @@ from leakcfd.fv.low_order.median_dual import fixed_width
 from leakcfd.mesh.topology import components
 
 _OUTWARD = np.array([-1.0, 1, -1, 1])
-"""These signs turn the fluxes through a cell's four faces into outflows."""
+"""The flux through each of a cell's four faces, times its sign here, is an outflow."""
 
 
 @dataclass(frozen=True)

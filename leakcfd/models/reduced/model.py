@@ -50,7 +50,7 @@ class ModelError:
 
 @dataclass(frozen=True, eq=False)
 class SampledMesh:
-    """One mesh of a reduced model, in which every point of the walls may have its own uptake velocity."""
+    """A front view or an aperture map on one mesh, with an uptake velocity at each point of its walls."""
 
     leak: SampledLeak
     fields: Callable[[Floats], PointFields]

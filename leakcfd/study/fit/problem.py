@@ -28,7 +28,7 @@ GAMMA_RANGE = (1e-10, 1.0)
 _EVERY_WALL, _HEIGHT = "walls.all.gamma", "geometry.height"
 _MEASURED = ("penetration", "flow_rate")
 _LAW_LIMITS = {"capacity": (1e-12, 1e6), "aged": GAMMA_RANGE, "exponent": (0.02, 20), "recovery": (1, 1e12)}
-"""These are the constants of a law of ageing, with the widest limits between which each is sought."""
+"""A fit seeks each constant of a law of ageing between these limits at the widest."""
 _LAW_FACTOR = 1000
 """A constant of a wall that ages is sought within this factor of its first guess."""
 _SHOWN_UNITS = {"m": (1e-3, "mm"), "mol/m²": (1e-3, "mmol/m²"), "s": (3600.0, "h")}
